@@ -1,0 +1,70 @@
+"""Global questions about real functions, answered with proofs."""
+
+from . import ad, verify
+from ._functions import abs as abs
+from ._functions import (
+    acos,
+    asin,
+    atan,
+    atan2,
+    ceil,
+    cos,
+    cosh,
+    exp,
+    floor,
+    log,
+    sign,
+    sin,
+    sinh,
+    sqrt,
+    square,
+    tan,
+    tanh,
+)
+from ._functions import max as max
+from ._functions import min as min
+from ._optimize import enclose_range, maximize, minimize
+from ._results import MaximizeResult, MinimizeResult, RangeResult, Stats, Status
+from .ad import gradient, hessian, jacobian
+from .interval import Interval, midrad, pi
+from .verify import VerificationError
+
+__version__ = "0.1.0"
+
+# abs, min and max are left out, so that `from rigopt import *` spares the builtins.
+__all__ = [
+    "Interval",
+    "MaximizeResult",
+    "MinimizeResult",
+    "RangeResult",
+    "Stats",
+    "Status",
+    "VerificationError",
+    "acos",
+    "ad",
+    "asin",
+    "atan",
+    "atan2",
+    "ceil",
+    "cos",
+    "cosh",
+    "enclose_range",
+    "exp",
+    "floor",
+    "gradient",
+    "hessian",
+    "jacobian",
+    "log",
+    "maximize",
+    "midrad",
+    "minimize",
+    "pi",
+    "sign",
+    "sin",
+    "sinh",
+    "sqrt",
+    "square",
+    "tan",
+    "tanh",
+    "verify",
+]

@@ -1,0 +1,128 @@
+"""The `rigopt` command."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from . import __version__
+from ._optimize import enclose_range, maximize, minimize
+from ._results import Status
+from .interval._operations import FUNCTIONS
+
+_COMMANDS: dict[str, tuple[Callable[..., Any], str]] = {
+    "minimize": (minimize, "enclose the global minimum, and the points where it is taken"),
+    "maximize": (maximize, "enclose the global maximum, and the points where it is taken"),
+    "range": (enclose_range, "enclose all values that a function takes"),
+}
+_NAME = re.compile(r"[^\W\d]\w*(\[\d+\])?")
+_EPILOG = """\
+examples:
+  rigopt minimize "x^4 - 3*x^2 + x" x=-5:5
+  rigopt maximize "sin(x)*exp(-y^2)" x=0:2*pi y=-inf:inf --json
+  rigopt range "x*log(x) - a*x" x=0:2 a=0.1
+
+An expression has + - * /, ^ or ** for powers, pi, and the functions
+  {functions}.
+Decimals are exact. Points where the expression is undefined do not count.
+
+exit status: 0 solved or infeasible, 1 undecided or stopped, 2 bad input.
+The bounds that are printed hold in every case, after Ctrl-C too.
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "epilog": _EPILOG.format(functions=" ".join(FUNCTIONS)),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,  # a later option must not make an abbreviation ambiguous
+    }
+    parser = argparse.ArgumentParser(
+        prog="rigopt",
+        description="Global minima and ranges of real functions, with proofs.",
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"rigopt {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (_, purpose) in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            usage=f"rigopt {name} EXPRESSION NAME=LO:HI [NAME=LO:HI ...] [options]",
+            argument_default=argparse.SUPPRESS,
+            **style,
+        )
+        add, switch = command.add_argument, argparse.BooleanOptionalAction
+        add("words", nargs="*", metavar="EXPRESSION NAME=LO:HI", default=[],
+            help="the function, in quotes, and a range for each variable; "
+            "x=3 fixes one, and x=0: has no upper bound")  # fmt: skip
+        add("--atol", type=float, help="absolute tolerance on the value (default 1e-6)")
+        add("--rtol", type=float, help="relative tolerance on the value (default 1e-6)")
+        if name == "range":
+            add("--method", choices=["auto"], help="how to bound the range (default auto)")
+        else:
+            add(
+                "--locate",
+                action=switch,
+                help="prove the points as well as the value (default yes)",
+            )
+        add("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
+        add("--max-boxes", type=int, metavar="N", help="stop after this many boxes")
+        add("--progress", action=switch, help="show progress (default: on a terminal)")
+        add("--json", action="store_true", default=False, help="print the result as JSON")
+    return parser
+
+
+def _read_problem(words: Sequence[str]) -> tuple[str, dict[str, tuple[str | None, str | None]]]:
+    expressions, box = [], {}
+    for word in map(str.strip, words):
+        name, equals, bounds = (part.strip() for part in word.partition("="))
+        if not (equals and _NAME.fullmatch(name)):
+            expressions.append(word)
+            continue
+        lo, colon, hi = bounds.partition(":")
+        if not bounds or ":" in hi or (not colon and "," in bounds):
+            raise ValueError(f"cannot read the range {word!r}: write {name}=LO:HI or {name}=VALUE")
+        if name in box:
+            raise ValueError(f"{name} has two ranges")
+        box[name] = (lo or None, hi or None) if colon else (lo, lo)
+    if len(expressions) != 1:
+        raise ValueError(
+            f"expected one expression, in quotes, but got {len(expressions)}: {expressions!r:.200}"
+        )
+    if not box:
+        raise ValueError("no variable has a range: add one such as x=-5:5")
+    return expressions[0], box
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # An expression may begin with a minus sign. A leading space keeps it from looking like a flag.
+    words = [
+        f" {word}" if word.startswith("-") and not re.match(r"-h$|--[a-z]{2}|--$", word) else word
+        for word in (sys.argv[1:] if argv is None else argv)
+    ]
+    parser = _parser()
+    namespace, after_flags = parser.parse_known_args(words)
+    if unknown := [word for word in after_flags if word.startswith("--")]:
+        parser.error(f"unknown option {unknown[0]}")
+    options = vars(namespace)
+    solve, _ = _COMMANDS[options.pop("command")]
+    as_json = options.pop("json")
+    try:
+        result = solve(*_read_problem(options.pop("words") + after_flags), **options)
+        print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
+    except (ValueError, TypeError, FloatingPointError) as error:
+        print(f"rigopt: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("rigopt: interrupted", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader has left; spare it a complaint at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0 if result.status in (Status.SOLVED, Status.INFEASIBLE) else 1

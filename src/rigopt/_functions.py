@@ -1,0 +1,54 @@
+"""`ro.sin` and its kin: the functions of the text language, for any kind of argument."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .expr._symbols import Symbol, as_symbols
+from .interval import Interval
+from .interval._arrays import ArrayArithmetic
+from .interval._operations import FUNCTIONS
+
+
+def _operand(x: Any) -> Any:
+    if isinstance(x, str | Fraction | Decimal):
+        return Interval(x)  # an exact number, which a float would round
+    if isinstance(x, list | tuple | np.ndarray) and np.asarray(x).dtype.kind in "OU":
+        items = np.asarray(x, dtype=object)
+        if any(isinstance(item, Symbol) for item in items.flat):
+            return as_symbols(items)
+        carriers = [item for item in items.flat if isinstance(item, ArrayArithmetic)]
+        return next((c for c in carriers if not isinstance(c, Interval)), Interval(0))._lift(items)
+    return x
+
+
+def _function(name: str) -> Callable[..., Any]:
+    op = FUNCTIONS[name]
+    ufunc = op.ufunc
+    assert ufunc is not None
+
+    def function(*arguments: Any) -> Any:
+        if len(arguments) != op.arity and not (name in ("min", "max") and len(arguments) > 2):
+            raise TypeError(f"{name} takes {op.arity} argument(s), but got {len(arguments)}")
+        operands = [_operand(x) for x in arguments]
+        return ufunc(*operands) if op.arity == 1 else reduce(ufunc, operands)
+
+    function.__name__ = function.__qualname__ = name
+    function.__doc__ = (
+        f"`np.{ufunc.__name__}` of floats, intervals, variables, or arrays that mix them.\n\n"
+        "A decimal string, `Fraction` or `Decimal` is exact, and gives an `Interval`."
+    )
+    return function
+
+
+sqrt, square, exp, log = map(_function, ["sqrt", "square", "exp", "log"])
+sin, cos, tan = map(_function, ["sin", "cos", "tan"])
+asin, acos, atan, atan2 = map(_function, ["asin", "acos", "atan", "atan2"])
+sinh, cosh, tanh = map(_function, ["sinh", "cosh", "tanh"])
+abs, sign, floor, ceil, min, max = map(_function, ["abs", "sign", "floor", "ceil", "min", "max"])

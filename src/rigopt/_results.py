@@ -1,0 +1,163 @@
+"""What the searches return, and how it prints."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .interval import Interval
+from .interval._numbers import Floats
+
+_SHOWN_BOXES, _SHOWN_SIDES = 5, 8
+
+
+class Status(StrEnum):
+    """How a search ended. The enclosures in a result hold whatever the status."""
+
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"
+    UNRESOLVED = "unresolved"
+    LIMIT = "limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stats:
+    """The boxes examined, the splits that made them, and the time without compilation."""
+
+    boxes: int
+    subdivisions: int
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class _Result:
+    status: Status
+    message: str
+    stats: Stats
+    _names: tuple[str, ...] | None = None
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is `solved`."""
+        return self.status is Status.SOLVED
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values.
+
+        An interval is `[lo, hi]`, or None if it is empty. An infinity is "inf" or "-inf".
+        """
+        public = [field.name for field in fields(self) if not field.name.startswith("_")]
+        return {name: _plain(getattr(self, name)) for name in ["status", "success", *public]}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        work = f"{self.stats.boxes:,} box{'es' * (self.stats.boxes != 1)} in {self.stats.seconds:.3g} s"
+        lines = textwrap.wrap(f"{self.status}: {self.message}", 88, subsequent_indent="  ")
+        for label, text in [*self._rows(), ("work", work)]:
+            lines.append(f"  {label:<12}{text}".replace("\n", "\n" + " " * 14))
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class _Optimum(_Result):
+    candidates: Interval
+    x: Floats | None
+    fun: float | None
+
+    def _points(self, label: str, proved: Interval) -> list[tuple[str, str]]:
+        rows = []
+        if len(proved):
+            rows.append((label, _listing(proved, "proved", self._names, 12)))
+        if len(self.candidates):
+            rows.append(("candidates", _listing(self.candidates, "undecided", self._names, 7)))
+        if self.x is not None and (len(self.candidates) or not len(proved)):
+            where = _side_by_side([f"{value:.10g}" for value in self.x], self._names, "=")
+            rows.append(("best point", f"{where}, with the value {self.fun:.12g}"))
+        return rows
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MinimizeResult(_Optimum):
+    """What `minimize` proved.
+
+    `minimum` contains the infimum. Each box of `minimizers` holds exactly one local minimiser,
+    a strict one, whose value may be the minimum. Every global minimiser lies in one of those or in
+    `candidates`. `x` is the best point known and `fun` its value; both may be None.
+    """
+
+    minimum: Interval
+    minimizers: Interval
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [("minimum", _value(self.minimum)), *self._points("minimizers", self.minimizers)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MaximizeResult(_Optimum):
+    """What `maximize` proved: the mirror image of a `MinimizeResult`."""
+
+    maximum: Interval
+    maximizers: Interval
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [("maximum", _value(self.maximum)), *self._points("maximizers", self.maximizers)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RangeResult(_Result):
+    """What `enclose_range` proved: `range` holds every value; the others enclose its true ends."""
+
+    range: Interval
+    minimum: Interval
+    maximum: Interval
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [(name, _value(getattr(self, name))) for name in ("range", "minimum", "maximum")]
+
+
+def _plain(x: Any) -> Any:
+    if isinstance(x, Interval):
+        if x.shape:
+            return [_plain(part) for part in x]
+        return None if x.is_empty else [_plain(x.lo), _plain(x.hi)]
+    if isinstance(x, np.ndarray):
+        return [_plain(item) for item in x.tolist()]
+    if isinstance(x, Stats):
+        return dict(vars(x))
+    if isinstance(x, float):
+        return float(x) if math.isfinite(x) else str(x)
+    return str(x) if isinstance(x, Status) else x
+
+
+def _value(x: Interval) -> str:
+    return f"{x:.15g}"
+
+
+def _side_by_side(texts: list[str], names: tuple[str, ...] | None, link: str) -> str:
+    shown = texts[:_SHOWN_SIDES]
+    if names is not None:
+        shown = [f"{name} {link} {text}" for name, text in zip(names, shown, strict=False)]
+    more = f", ... ({len(texts)} variables)" if len(texts) > len(shown) else ""
+    return f"({', '.join(shown)}{more})"
+
+
+def box_text(box: Interval, names: tuple[str, ...] | None, digits: int) -> str:
+    return _side_by_side([f"{side:.{digits}g}" for side in box], names, "in")
+
+
+def _listing(boxes: Interval, what: str, names: tuple[str, ...] | None, digits: int) -> str:
+    lines = [f"{len(boxes):,} {what}"]
+    for box in boxes[:_SHOWN_BOXES]:
+        text = box_text(box, names, digits).replace(" ", "\0").replace("],\0", "], ")
+        lines += textwrap.wrap(text, 84, subsequent_indent=" ", break_on_hyphens=False)
+    if len(boxes) > _SHOWN_BOXES:
+        lines.append(f"and {len(boxes) - _SHOWN_BOXES:,} more")
+    return "\n".join(lines).replace("\0", " ")

@@ -1,0 +1,83 @@
+"""From what a search found, and why it ended, to a status and a message."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._results import Status, box_text
+from .search._budget import Reason
+from .search._minimization import Findings
+from .search._tolerance import Tolerance
+
+
+class Words(NamedTuple):
+    extreme: str
+    point: str
+    direction: str
+
+
+LOWEST = Words("minimum", "minimizer", "below")
+HIGHEST = Words("maximum", "maximizer", "above")
+
+
+class Verdict(NamedTuple):
+    status: Status
+    message: str
+
+
+def judge(
+    findings: Findings,
+    stopped: Reason | None,
+    tolerance: Tolerance,
+    words: Words,
+    names: tuple[str, ...] | None,
+    *,
+    locate: bool,
+) -> Verdict:
+    if findings.minimum.is_empty:
+        return Verdict(Status.INFEASIBLE, "The function is defined at no point of the box.")
+    if stopped == "interrupt":
+        return Verdict(Status.INTERRUPTED, "Stopped by Ctrl-C. The bounds hold, but may be wide.")
+    if tolerance.is_met(findings.minimum):
+        message = f"The {words.extreme} is enclosed to the tolerance."
+        return Verdict(
+            Status.SOLVED, message + (_located(findings, stopped, words) if locate else "")
+        )
+    if stopped is not None:
+        return Verdict(
+            Status.LIMIT,
+            f"Stopped at {stopped}. The bounds hold; for narrower ones raise the limit, "
+            "or shrink the box.",
+        )
+    return Verdict(Status.UNRESOLVED, _obstacle(findings, words, names))
+
+
+def _located(findings: Findings, stopped: Reason | None, words: Words) -> str:
+    if not len(findings.candidates):
+        return f" Every global {words.point} is among the proved ones."
+    if stopped is not None:
+        return f" The work on the candidates stopped at {stopped}."
+    return (
+        f" The candidates could be neither proved nor excluded, as happens where a {words.point} "
+        "is degenerate, not isolated, on a kink or at infinity."
+    )
+
+
+def _obstacle(findings: Findings, words: Words, names: tuple[str, ...] | None) -> str:
+    near = "" if findings.trouble is None else f" near {box_text(findings.trouble, names, 6)}"
+    if findings.x is None:
+        return (
+            f"No point was found where the function is proved defined, though there may be one{near}. "
+            "Its domain may be too thin to hold a double."
+        )
+    if findings.minimum.lo == -np.inf:
+        return (
+            f"The function appears unbounded {words.direction}{near}. If it is not, interval "
+            "arithmetic meets 0/0 or inf - inf there: rewrite it, or leave that place out of the box."
+        )
+    return (
+        f"The {words.extreme} could not be narrowed to the tolerance{near}. Rounding errors, "
+        "Interval constants, a jump or a singularity keep it wide: loosen atol or rtol."
+    )

@@ -1,0 +1,6 @@
+"""Enclosures of derivatives, by algorithmic differentiation in interval arithmetic."""
+
+from ._enclose import gradient, hessian, jacobian
+from ._forward import gradient_init, hessian_init
+
+__all__ = ["gradient", "gradient_init", "hessian", "hessian_init", "jacobian"]

@@ -1,0 +1,1 @@
+"""Expression graphs: traced from Python, flattened to tapes, run on batches of boxes. Internal."""

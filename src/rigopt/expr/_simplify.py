@@ -1,0 +1,153 @@
+"""Simplification as the graph is built.
+
+Every rule keeps both the value and the domain. So `x - x`, `x / x`, `0 * log(x)` and `sqrt(x)**2`
+stay as they are written.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+
+from ..interval import Interval
+from ..interval import _operations as ops
+from ..interval._operations import Operation
+from ..interval._span import Grade
+from ._graph import MAX_EXACT_BITS, Graph
+from ._tape import Tape
+
+_RATIONAL: dict[Operation, Callable[..., Fraction | int]] = {
+    ops.NEG: operator.neg,
+    ops.ADD: operator.add,
+    ops.SUB: operator.sub,
+    ops.MUL: operator.mul,
+    ops.DIV: operator.truediv,
+    ops.SQUARE: lambda x: x * x,
+    ops.POWER: operator.pow,
+    ops.ABS: abs,
+    ops.MIN: min,
+    ops.MAX: max,
+    ops.SIGN: lambda x: (x > 0) - (x < 0),
+    ops.FLOOR: lambda x: x.__floor__(),
+    ops.CEIL: lambda x: x.__ceil__(),
+    ops.LESS: operator.lt,
+    ops.EQUAL: operator.eq,
+    ops.CHAIN: operator.mul,
+}
+_COMMUTATIVE = {ops.ADD, ops.MUL, ops.CHAIN, ops.MIN, ops.MAX, ops.EQUAL}
+
+
+def apply(graph: Graph, op: Operation, *arguments: int) -> int:
+    """The node for `op` on these nodes."""
+    constants = graph.constants
+    if op is ops.POW and arguments[1] in constants:
+        op = ops.POWER
+    if arguments[0] in constants and all(a in constants for a in arguments):
+        return _fold(graph, op, arguments)
+    rule = _RULES.get(op)
+    if rule is not None and (simpler := rule(graph, *arguments)) is not None:
+        return simpler
+    if op in _COMMUTATIVE and arguments[0] > arguments[1]:
+        arguments = arguments[::-1]
+    return graph.operation(op, *arguments)
+
+
+def _bits(x: Fraction | int) -> int:
+    return x.numerator.bit_length() + x.denominator.bit_length()
+
+
+def _fold_exactly(op: Operation, values: list[Fraction]) -> Fraction | int | None:
+    if op is ops.POWER and (
+        values[1].denominator != 1 or _bits(values[0]) * abs(values[1]) > MAX_EXACT_BITS
+    ):
+        return None
+    try:
+        result = _RATIONAL[op](*values)
+    except ZeroDivisionError:
+        return None
+    return result if _bits(result) <= MAX_EXACT_BITS else None
+
+
+def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
+    values = [graph.constants[a].exact for a in arguments]
+    if op in _RATIONAL and None not in values:
+        result = _fold_exactly(op, [Fraction(v) for v in values if v is not None])
+        if result is not None:
+            return graph.constant(result)
+    node = graph.operation(op, *arguments)
+    value, grade = Tape(graph, [node]).evaluate(Interval.entire((1, 0)))
+    if grade.item() < Grade.DEFINED or value.is_empty.any():
+        return node  # as a constant it would pass for defined
+    return graph.enclosed(("value of", node), value.lo.item(), value.hi.item())
+
+
+def _neg(graph: Graph, x: int) -> int | None:
+    return graph.nodes[x][1] if graph.op(x) is ops.NEG else None
+
+
+def _add(graph: Graph, x: int, y: int) -> int | None:
+    return y if x == graph.zero else x if y == graph.zero else None
+
+
+def _sub(graph: Graph, x: int, y: int) -> int | None:
+    return x if y == graph.zero else apply(graph, ops.NEG, y) if x == graph.zero else None
+
+
+def _fuse(graph: Graph, x: int, y: int) -> int | None:
+    """x·y as one operation, which does not lose the link between the factors."""
+    if x == y and x not in graph.constants:
+        return graph.operation(ops.SQUARE, x)
+    for a, b in (x, y), (y, x):
+        if graph.nodes[b] == (ops.LOG.code, a):
+            return graph.operation(ops.XLOGX, a)
+    return None
+
+
+def _mul(graph: Graph, x: int, y: int) -> int | None:
+    if graph.one in (x, y):
+        return y if x == graph.one else x
+    if (fused := _fuse(graph, x, y)) is not None:
+        return fused
+    # Python reads -x*x as (-x)*x, and 3*x*x as (3*x)*x.
+    code, *factors = graph.nodes[x]
+    if code == ops.NEG.code and (fused := _fuse(graph, factors[0], y)) is not None:
+        return graph.operation(ops.NEG, fused)
+    if code == ops.MUL.code:
+        for near, far in factors, factors[::-1]:
+            if (fused := _fuse(graph, near, y)) is not None:
+                return graph.operation(ops.MUL, far, fused)
+    return None
+
+
+def _div(graph: Graph, x: int, y: int) -> int | None:
+    return x if y == graph.one else None
+
+
+def _power(graph: Graph, x: int, y: int) -> int | None:
+    exponent = graph.constants[y].exact
+    if exponent in (2, 0.5):
+        return apply(graph, ops.SQUARE if exponent == 2 else ops.SQRT, x)
+    return x if exponent == 1 else None
+
+
+def _where(graph: Graph, condition: int, yes: int, no: int) -> int | None:
+    return yes if condition == graph.one else no if condition == graph.zero else None
+
+
+def _chain(graph: Graph, x: int, y: int) -> int | None:
+    if graph.zero in (x, y):
+        return graph.zero  # by the definition of this product
+    return y if x == graph.one else x if y == graph.one else None
+
+
+_RULES: dict[Operation, Callable[..., int | None]] = {
+    ops.NEG: _neg,
+    ops.ADD: _add,
+    ops.SUB: _sub,
+    ops.MUL: _mul,
+    ops.DIV: _div,
+    ops.POWER: _power,
+    ops.WHERE: _where,
+    ops.CHAIN: _chain,
+}

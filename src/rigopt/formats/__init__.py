@@ -1,0 +1,1 @@
+"""Readers for what users pass in: text, callables and boxes. Internal."""

@@ -1,0 +1,157 @@
+"""From the forms in which users give a box to bounds that are rounded both ways."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..expr._graph import Graph
+from ..interval import Interval, _numbers
+from ..interval._interval import as_interval, choose, from_bounds
+from ..interval._numbers import Exact, Floats, NotANumberError
+from ._text import parse
+
+_FORMS = "a sequence of (lo, hi), a dict of name to (lo, hi), an Interval or scipy.optimize.Bounds"
+
+
+@dataclass(frozen=True)
+class Box:
+    """A box whose true bounds need not be doubles.
+
+    Each lower bound is in [outer.lo, inner_lo], and each upper bound in [inner_hi, outer.hi].
+    Exclusion works on `outer`, and feasible points come from between the inner bounds.
+    """
+
+    outer: Interval
+    inner_lo: Floats
+    inner_hi: Floats
+    fixed: dict[int, Exact]  # the value of each variable whose bounds are exactly equal
+    names: tuple[str, ...] | None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.outer)
+
+    @property
+    def is_fixed(self) -> NDArray[np.bool_]:
+        return np.isin(np.arange(self.dimension), list(self.fixed))
+
+    @property
+    def lower_faces(self) -> Interval:
+        """Encloses each finite lower bound."""
+        return from_bounds(self.outer.lo, self.inner_lo)
+
+    @property
+    def upper_faces(self) -> Interval:
+        return from_bounds(self.inner_hi, self.outer.hi)
+
+    def feasible(self, points: Floats) -> Interval:
+        """For each point a thin box nearby that certainly holds a point of this box."""
+        inside = np.minimum(np.maximum(points, self.inner_lo), self.inner_hi)
+        crossed = self.inner_lo > self.inner_hi  # no double is known to be inside, as for 0.1
+        thin = from_bounds(inside, inside)
+        return choose(crossed, self.outer, thin) if crossed.any() else thin
+
+
+def read_box(box: Any) -> Box:
+    """A search box. A bare (lo, hi) is a box in one variable."""
+    names = None
+    if isinstance(box, Mapping):
+        names, sides = tuple(box), list(box.values())
+        if not all(isinstance(name, str) for name in names):
+            raise TypeError("the keys of a dict box must be strings")
+    elif isinstance(box, Interval):
+        if box.ndim > 1:
+            raise ValueError(f"an Interval box must be a vector, not of shape {box.shape}")
+        sides = list(box.reshape(-1))
+    elif hasattr(box, "lb") and hasattr(box, "ub"):
+        sides = list(zip(*np.broadcast_arrays(np.ravel(box.lb), np.ravel(box.ub)), strict=True))
+    elif isinstance(box, Iterable) and not isinstance(box, str | set | frozenset):
+        sides = list(box)
+        # Two intervals are two sides; (0, ro.pi) is one.
+        if len(sides) == 2 and all(map(_is_bound, sides)) and not all(map(_is_side, sides)):
+            sides = [sides]
+    else:
+        raise TypeError(f"a box is {_FORMS}, not {type(box).__name__}")
+    if not sides:
+        raise ValueError("the box has no variables")
+    labels = names or [f"x[{i}]" for i in range(len(sides))]
+    rows, values = zip(*map(_read_side, labels, sides), strict=True)
+    table = np.array(rows).T.copy()
+    fixed = {position: value for position, value in enumerate(values) if value is not None}
+    return Box(from_bounds(table[0], table[3]), table[1], table[2], fixed, names)
+
+
+def read_point_or_box(x: Any) -> tuple[Interval, tuple[str, ...] | None]:
+    """A vector of intervals, and its names. Here a plain number is a side of no width."""
+
+    def side(item: Any) -> Any:
+        return (item, item) if _is_bound(item) and not _is_side(item) else item
+
+    if isinstance(x, Mapping):
+        x = {name: side(item) for name, item in x.items()}
+    elif not isinstance(x, Interval) and not hasattr(x, "lb"):
+        x = [side(item) for item in ([x] if _is_bound(x) else x)]
+    box = read_box(x)
+    return box.outer, box.names
+
+
+def _is_bound(x: Any) -> bool:
+    return isinstance(x, str) or not isinstance(x, Iterable) or getattr(x, "shape", None) == ()
+
+
+def _is_side(x: Any) -> bool:
+    return isinstance(x, Interval) or (isinstance(x, str) and "[" in x)
+
+
+def _read_side(label: str, side: Any) -> tuple[list[float], Exact | None]:
+    """The enclosures of the lower and of the upper bound, and their value if they are the same."""
+    if _is_side(side) and _is_bound(side):
+        if isinstance(side, str) and "," in side:
+            side = side.strip().removeprefix("[").removesuffix("]").split(",")
+        elif (side := as_interval(side)).is_empty:
+            raise ValueError(f"the range of {label} is empty")
+        else:
+            side = side.lo, side.hi
+    if _is_bound(side) or len(side := tuple(side)) != 2:
+        raise ValueError(f"the range of {label} must be a pair (lo, hi), not {side!r:.60}")
+    try:
+        (lo, lo_least, lo_most), (hi, hi_least, hi_most) = (
+            _read_bound(-math.inf if side[0] is None else side[0]),
+            _read_bound(math.inf if side[1] is None else side[1]),
+        )
+    except (ValueError, NotANumberError) as error:
+        kind = ValueError if isinstance(error, ValueError) else TypeError
+        raise kind(f"bad bound for {label}: {error}") from None
+    if lo_least > hi_most or (lo is not None and hi is not None and _numbers.is_greater(lo, hi)):
+        raise ValueError(
+            f"the lower bound of {label} is above its upper bound: {side[0]} > {side[1]}"
+        )
+    if lo_most == math.inf or hi_least == -math.inf:
+        raise ValueError(f"the range of {label} holds no finite double: ({side[0]}, {side[1]})")
+    row = [lo_least, min(lo_most, hi_most), max(hi_least, lo_least), hi_most]
+    return row, lo if lo == hi else None
+
+
+def _read_bound(bound: Any) -> tuple[Exact | None, float, float]:
+    """The exact value if there is one, and an enclosure."""
+    if isinstance(bound, Interval):
+        if bound.shape or bound.is_empty:
+            raise ValueError("an Interval used as a bound must be one number's enclosure")
+        return bound.lo if bound.lo == bound.hi else None, bound.lo, bound.hi
+    try:
+        value = _numbers.exact(bound[()] if isinstance(bound, np.ndarray) else bound)
+    except ValueError:
+        if not isinstance(bound, str) or "nan" in bound.lower():
+            raise
+        graph = Graph(0)  # a constant expression, such as "2*pi"
+        constant = graph.constants.get(parse(graph, bound, ()))
+        if constant is None:
+            raise ValueError(f"{bound!r} is not proved to be defined") from None
+        return constant.exact, constant.lo, constant.hi
+    return value, *_numbers.round_out(value)

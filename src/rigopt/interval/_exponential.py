@@ -1,0 +1,179 @@
+"""exp, log and the hyperbolic functions.
+
+Each value is computed in double-double to a relative error under u/2, where u = 2^−53, and then
+enclosed by `around`. The series' bounds are proved by `Series.relative_error`; terms of order u²
+are left out of the sums below, whose slack covers them.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from math import factorial, inf, sqrt
+
+from . import _arithmetic as basic
+from ._constants import ln2
+from ._double import Double, Series, split, two_product, two_sum
+from ._lanes import Real, clip, exponent, fma, maximum, minimum, rint, select, two_to
+from ._rounding import scale_down, scale_up
+from ._span import Grade, Span, around
+
+# (e^r − 1)/r, to 0.1u.
+EXPM1_SERIES = Series(lambda k: Fraction(1, factorial(k + 1)), Fraction(347, 1000), 14, head=2)
+# atanh(s)/s in z = s², to 2^−15·u: a power multiplies this error by up to 1000.
+ATANH_SERIES = Series(lambda k: Fraction(1, 2 * k + 1), Fraction(295, 10000), 13, head=3)
+
+# Below this size sin, tan, sinh, tanh, asin and atan differ from x by less than 2^−200·|x|.
+TINY = 2.0**-100
+# e^±1000 is far outside the doubles, so any argument beyond has the same enclosure.
+FAR = 1000.0
+
+
+def increasing(at: Callable[[Real], Span], x: Span) -> Span:
+    """The range of an increasing function, from its enclosure at a point."""
+    return Span(at(x.lo).lo, at(x.hi).hi)
+
+
+def _reduce(x: Double) -> tuple[Real, Double]:
+    """k and p with e^x = 2^k·(1 + p), for |x| ≤ 1000. p is good to 0.1u·|p|, and |p| < 0.415."""
+    k = rint(x.hi * float(1 / ln2()))
+    first, second = split(ln2(), 2)
+    # For k ≠ 0 the fma is exact: its result is a multiple of 2^−54 and below 1/2. The rest adds
+    # an error under 2^−94 to r, and none at all for k = 0.
+    r = two_sum(fma(k, -first, x.hi), fma(k, -second, x.lo))
+    return k, r * EXPM1_SERIES(r)
+
+
+def scaled(mantissa: Span, k: Real) -> Span:
+    return Span(scale_down(mantissa.lo, k), scale_up(mantissa.hi, k))
+
+
+def exp_at(x: Double) -> Span:
+    """e^x for |x| ≤ 1000. The error is 0.1u·|p|/(1 + p) < 0.05u."""
+    k, p = _reduce(x)
+    y = scaled(around((p + p.constant(Fraction(1))).hi, exact=x.hi == 0), k)
+    return Span(
+        select(x.hi > 0, maximum(y.lo, 1), y.lo),
+        select(x.hi < 0, minimum(y.hi, 1), y.hi),
+    )
+
+
+def exp(x: Span) -> Span:
+    return increasing(lambda t: exp_at(Double.of(clip(t, -FAR, FAR))), x)
+
+
+def mantissa_and_exponent(x: Real) -> tuple[Real, Real]:
+    """m in [1, 2) and k with x = m·2^k exactly, for a finite x > 0."""
+    shift = select(x < 1, 128, -128)  # towards the middle, where 2^−k is a double
+    x = x * two_to(shift)
+    k = exponent(x)
+    return x * two_to(-k), k - shift
+
+
+def log_of(x: Real) -> Double:
+    """log x to 2^−14·u for x > 0; `hi` is −inf at 0 and +inf at +inf."""
+    m, k = mantissa_and_exponent(x)
+    high = m > sqrt(2)
+    m, k = select(high, m * 0.5, m), select(high, k + 1, k)
+    # log m = 2·atanh(s) with |s| < 0.1716. m − 1 is exact. As |log m| is at most half of log 2,
+    # adding k·log 2 leaves the sum no smaller than |log m|, and the relative error no larger.
+    s = Double.of(m - 1) / two_sum(m, m.lift(1))
+    half = s * ATANH_SERIES(s * s)
+    first, second = split(ln2(), 2)
+    whole = two_product(k, k.lift(first))
+    y = Double(whole.hi, fma(k, second, whole.lo)) + Double(half.hi * 2, half.lo * 2)
+    return Double(select(x == 0, -inf, select(x == inf, inf, y.hi)), y.lo)
+
+
+def log(x: Span) -> Span:
+    y = increasing(lambda t: around(log_of(maximum(t, 0)).hi, exact=t == 1), x)
+    return y.unless(x.hi <= 0)
+
+
+def log_grade(x: Span) -> Real:
+    return select(x.lo > 0, Grade.SMOOTH, Grade.UNKNOWN)
+
+
+def xlogx(x: Span) -> Span:
+    """x·log x for x > 0. As a product of intervals it would be unbounded near 0."""
+    x = Span(maximum(x.lo, 0), x.hi)
+    # The function is convex, with the limit 0 at 0 and its least value −1/e at 1/e = 0.367879441…
+    left, right = (basic.mul(Span(t, t), around(log_of(t).hi, exact=t == 1)) for t in x)
+    ends = left | right
+    valley = (x.lo < 0.3678794411714424) & (x.hi > 0.3678794411714422)
+    return Span(select(valley, -0.3678794411714424, ends.lo), ends.hi).unless(x.hi <= 0)
+
+
+def _exp_parts(x: Real) -> tuple[Real, Double, Double, Double]:
+    """k, M, M − s and M + s, where e^x = 2^k·M and s = 2^−k, for x ≥ 0.
+
+    M is off by 0.1u·|p|. For k = 0, M − s is p itself; else M − s ≥ 1/2 + p, and the relative
+    error is at most 0.1u·0.294/0.206 < 0.15u. That of M and M + s is under 0.05u.
+    """
+    k, p = _reduce(Double.of(minimum(x, FAR)))
+    one, s = x.lift(1), two_to(-minimum(k, 200))  # a smaller s would change nothing
+    return k, Double.of(one) + p, two_sum(one, -s) + p, two_sum(one, s) + p
+
+
+def odd_at(x: Real, positive: Callable[[Real], Span]) -> Span:
+    """An odd function with slope 1 at 0, from its enclosure at positive points."""
+    size = abs(x)
+    y = select(size < TINY, around(size, exact=x == 0), positive(maximum(size, TINY)))
+    return y.negated_if(x < 0)
+
+
+def sinh(x: Span) -> Span:
+    def positive(t: Real) -> Span:
+        k, m, minus, plus = _exp_parts(t)  # 2^(k−1)·(M − s)(M + s)/M, to 0.25u
+        return scaled(around((minus * plus / m).hi, exact=t == 0), k - 1)
+
+    return increasing(lambda t: odd_at(t, positive), x)
+
+
+def cosh(x: Span) -> Span:
+    def at(t: Real) -> Span:
+        k, m, _, _ = _exp_parts(t)  # 2^(k−1)·(M + s²/M), to 0.05u
+        y = m + Double.of(two_to(-2 * minimum(k, 200))) / m
+        return scaled(around(y.hi, exact=t == 0), k - 1)
+
+    return increasing(at, x.magnitudes).within(1, inf)
+
+
+def tanh(x: Span) -> Span:
+    def positive(t: Real) -> Span:
+        _, _, minus, plus = _exp_parts(t + t)  # (M − s)/(M + s), to 0.2u
+        return around((minus / plus).hi, exact=t == 0)
+
+    return increasing(lambda t: odd_at(t, positive), x).within(-1, 1)
+
+
+def exp_reverse(x: Span, z: Span) -> Span:
+    return log(z)
+
+
+def log_reverse(x: Span, z: Span) -> Span:
+    return exp(z)
+
+
+def xlogx_reverse(x: Span, z: Span) -> Span:
+    return x.constant(0, inf)
+
+
+def sinh_reverse(x: Span, z: Span) -> Span:
+    def at(t: Real) -> Span:
+        size = Span(minimum(abs(t), 1e300), abs(t))  # an interval, even if t is infinite
+        root = basic.sqrt(basic.add(basic.square(size), z.constant(1, 1)))
+        return log(basic.add(size, root)).negated_if(t < 0)
+
+    return increasing(at, z)
+
+
+def cosh_reverse(x: Span, z: Span) -> Span:
+    large = Span(maximum(z.lo, 1), maximum(z.hi, 1))
+    root = basic.sqrt(basic.sub(basic.square(large), z.constant(1, 1)))
+    return basic.with_magnitude(x, log(basic.add(large, root))).unless(z.hi < 1)
+
+
+def tanh_reverse(x: Span, z: Span) -> Span:
+    one, inside = z.constant(1, 1), Span(maximum(z.lo, -1), minimum(z.hi, 1))
+    ratio = basic.div(basic.add(one, inside), basic.sub(one, inside))
+    y = basic.mul(log(ratio), z.constant(0.5, 0.5))
+    return y.unless((z.hi <= -1) | (z.lo >= 1))

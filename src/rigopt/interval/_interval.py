@@ -1,0 +1,349 @@
+"""The `Interval` class."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from sys import float_info
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _kernels, _numbers
+from . import _operations as ops
+from ._arrays import ArrayArithmetic
+from ._numbers import Floats, NotANumberError
+from ._operations import Operation
+from ._rows import forward_address, reverse_address
+
+_FULL_DIGITS = 17
+_UNUSED = np.empty(0)
+
+
+class Interval(ArrayArithmetic):
+    """A closed interval of reals with double-precision bounds, or an array of them. Immutable.
+
+    `Interval(lo, hi)` and `Interval(x)` take numbers, arrays, nested lists and intervals. A float
+    means that very double; a string, `Fraction` or `Decimal` means that exact number, and is
+    rounded outward. A string may also be an interval: `Interval("[0.1, 0.2]")`.
+
+    Every operation encloses all of its results on the points where it is defined, so
+    `np.sqrt(Interval(-1, 4))` is [0, 2] and `1 / Interval(0)` is empty.
+    """
+
+    __slots__ = ("_hi", "_lo")
+    _lo: Floats
+    _hi: Floats
+
+    def __new__(cls, lo: Any, hi: Any = None) -> Interval:
+        if hi is None:
+            low, high = _numbers.bounds(lo)
+        else:
+            low, high = np.broadcast_arrays(_numbers.bounds(lo)[0], _numbers.bounds(hi)[1])
+            if (wrong := low > high).any():
+                raise ValueError(
+                    f"the lower bound {low[wrong][0]} is above the upper bound {high[wrong][0]}"
+                )
+        _require_real(low, high)
+        return from_bounds(low + 0.0, high + 0.0)
+
+    @staticmethod
+    def empty(shape: int | tuple[int, ...] = ()) -> Interval:
+        """The empty set, whose `lo` is +inf and whose `hi` is −inf."""
+        return from_bounds(np.full(shape, np.inf), np.full(shape, -np.inf))
+
+    @staticmethod
+    def entire(shape: int | tuple[int, ...] = ()) -> Interval:
+        """The whole real line."""
+        return from_bounds(np.full(shape, -np.inf), np.full(shape, np.inf))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_bounds, self._bounds()
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self._lo, self._hi
+
+    # Properties give a Python scalar for a scalar interval, and else an array.
+
+    @property
+    def lo(self) -> Any:
+        return self._lo if self._lo.ndim else self._lo.item()
+
+    @property
+    def hi(self) -> Any:
+        return self._hi if self._hi.ndim else self._hi.item()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._lo.shape
+
+    @property
+    def is_empty(self) -> Any:
+        return _unwrap(self._lo > self._hi)
+
+    @property
+    def mid(self) -> Any:
+        """A finite double in the interval, nearest to its middle. NaN if it is empty."""
+        lo, hi, largest = self._lo, self._hi, float_info.max
+        with np.errstate(all="ignore"):
+            middle = 0.5 * (lo + hi)
+            if not np.isfinite(middle).all():
+                middle = np.where(np.isfinite(middle), middle, 0.5 * lo + 0.5 * hi)
+                middle = np.where((lo == -hi) & (lo < hi), 0.0, np.clip(middle, -largest, largest))
+        return _unwrap(middle)
+
+    @property
+    def rad(self) -> Any:
+        """The least double r for which mid ± r covers the interval. NaN if it is empty."""
+        return (self - np.nan_to_num(self.mid)).mag
+
+    @property
+    def width(self) -> Any:
+        """hi − lo, rounded up. NaN if the interval is empty."""
+        return (self - self).mag
+
+    @property
+    def mag(self) -> Any:
+        """The largest absolute value. NaN if the interval is empty."""
+        return self._unless_empty(np.maximum(-self._lo, self._hi))
+
+    @property
+    def mig(self) -> Any:
+        """The smallest absolute value. NaN if the interval is empty."""
+        return self._unless_empty(np.maximum(np.maximum(self._lo, -self._hi), 0.0))
+
+    def _unless_empty(self, values: Floats) -> Any:
+        return _unwrap(np.where(self._lo > self._hi, np.nan, values + 0.0))
+
+    # Sets
+
+    def __contains__(self, x: Any) -> bool:
+        """Whether the number or interval `x` lies within; for arrays, in every component."""
+        if isinstance(x, float) and math.isnan(x):
+            return False
+        # A number lies between two doubles exactly if the doubles next to it do.
+        lo, hi = _numbers.bounds(x)
+        infinite = (lo == hi) & np.isinf(lo)
+        return bool(np.all((self._lo <= lo) & (hi <= self._hi) & ~infinite))
+
+    def __and__(self, other: Any) -> Interval:
+        other = self._lift(other)
+        return from_any_bounds(np.maximum(self._lo, other._lo), np.minimum(self._hi, other._hi))
+
+    def __or__(self, other: Any) -> Interval:
+        other = self._lift(other)
+        return from_bounds(np.minimum(self._lo, other._lo), np.maximum(self._hi, other._hi))
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __eq__(self, other: object) -> Any:
+        return self._compare(np.equal, self, other)
+
+    def __ne__(self, other: object) -> Any:
+        return self._compare(np.not_equal, self, other)
+
+    def __hash__(self) -> int:
+        if self.shape:
+            raise TypeError("an array of intervals is not hashable")
+        return hash(self.lo if self.lo == self.hi else (self.lo, self.hi))
+
+    def _compare(self, ufunc: np.ufunc, left: Any, right: Any) -> Any:
+        if ufunc in (np.equal, np.not_equal):
+            same = self._is_same_set(right if left is self else left)
+            return same if same is NotImplemented else _unwrap(ufunc(same, True))
+        try:
+            (a_lo, a_hi), (b_lo, b_hi) = _numbers.bounds(left), _numbers.bounds(right)
+        except NotANumberError:
+            return NotImplemented
+        # The relation is monotone, so the two extreme pairs of points speak for all.
+        one, other = ufunc(a_lo, b_hi), ufunc(a_hi, b_lo)
+        if np.any((one != other) | (a_lo > a_hi) | (b_lo > b_hi)):
+            raise ValueError(
+                f"the comparison of {left} with {right} is undecided: compare .lo and .hi, "
+                "or use np.minimum and np.maximum"
+            )
+        return _unwrap(one)
+
+    def _is_same_set(self, other: Any) -> Any:
+        try:
+            lo, hi = _numbers.bounds(other)
+        except (NotANumberError, ValueError):
+            return NotImplemented
+        same = (self._lo == lo) & (self._hi == hi)
+        if isinstance(other, Interval):
+            return same
+        # An interval is not the same set as a number that it only encloses.
+        items = _numbers.as_array(other)
+        is_set = np.vectorize(_stands_for_a_set, otypes=[bool])(items)
+        return same & ((lo == hi) | is_set)
+
+    # Arithmetic
+
+    def _lift(self, x: Any) -> Interval:
+        return as_interval(x)
+
+    @classmethod
+    def _apply(cls, op: Operation, *operands: Any) -> Any:
+        try:
+            return _run(forward_address(op), [as_interval(x) for x in operands], in_place=False)
+        except NotANumberError:
+            return NotImplemented
+
+    @classmethod
+    def _power(cls, base: Any, exponent: Any) -> Any:
+        if isinstance(exponent, Interval):
+            return cls._apply(ops.POW, base, exponent)
+        if isinstance(exponent, int | float) and exponent in (2, 0.5):
+            return cls._apply(ops.SQUARE if exponent == 2 else ops.SQRT, base)
+        return cls._apply(ops.POWER, base, exponent)
+
+    def _reduce_rows(self, op: Operation) -> Interval:
+        if op is not ops.ADD:
+            return super()._reduce_rows(op)
+        out = np.empty((2, len(self)))
+        _kernels.row_sums(np.ascontiguousarray(self._lo), np.ascontiguousarray(self._hi), out)
+        return from_bounds(out[0], out[1])
+
+    def _matrix_products(self, other: Interval) -> Interval:
+        stack = np.broadcast_shapes(self.shape[:-2], other.shape[:-2])
+        count, shape = math.prod(stack), (self.shape[-2], other.shape[-1])
+        factors = [
+            _flat(x, stack + x.shape[-2:]).reshape(count, *x.shape[-2:])
+            for x in (*self._bounds(), *other._bounds())
+        ]
+        lo, hi = np.zeros((count, *shape)), np.zeros((count, *shape))
+        _kernels.matrix_products(*factors, lo, hi)
+        return from_bounds(lo.reshape(stack + shape), hi.reshape(stack + shape))
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(
+            "an Interval is not a float: use np.sin and its kin in place of the math module, "
+            "or take .mid, .lo or .hi"
+        )
+
+    # Arrays
+
+    def __getitem__(self, key: Any) -> Interval:
+        return from_bounds(self._lo[key], self._hi[key])
+
+    def reshape(self, *shape: Any) -> Interval:
+        return from_bounds(self._lo.reshape(*shape), self._hi.reshape(*shape))
+
+    def _take(self, positions: NDArray[np.intp]) -> Interval:
+        return from_bounds(self._lo.take(positions), self._hi.take(positions))
+
+    def _join(self, parts: Sequence[Interval]) -> Interval:
+        return concatenate([part.reshape(-1) for part in parts])
+
+    # Text
+
+    def __format__(self, spec: str) -> str:
+        """`.6` or `.6g` gives six significant digits, rounded outward."""
+        match = re.fullmatch(r"(?:\.([1-9]\d*)g?)?", spec)
+        if match is None:
+            raise ValueError(f"an Interval takes a format such as '.6g', not {spec!r}")
+        return self._text(int(match[1] or _FULL_DIGITS))
+
+    def _text(self, digits: int, quote: str = "", prefix: str = "") -> str:
+        def one(position: Any) -> str:
+            lo, hi = self._lo.item(position), self._hi.item(position)
+            return quote + _numbers.interval_text(lo, hi, digits) + quote
+
+        return np.array2string(
+            self._positions(), separator=", ", prefix=prefix, formatter={"int": one}
+        )
+
+    def __str__(self) -> str:
+        return self._text(_FULL_DIGITS)
+
+    def __repr__(self) -> str:
+        return "Interval(" + self._text(_FULL_DIGITS, "'", "Interval(") + ")"
+
+
+def _unwrap(array: Any) -> Any:
+    return array if array.ndim else array.item()
+
+
+def _stands_for_a_set(x: object) -> bool:
+    return isinstance(x, Interval) or (isinstance(x, str) and "[" in x)
+
+
+def _require_real(lo: Floats, hi: Floats) -> None:
+    if ((lo == hi) & np.isinf(lo)).any():
+        raise ValueError("infinity is not a real number: it can only be an end of an interval")
+
+
+def _flat(x: Floats, shape: tuple[int, ...]) -> Floats:
+    if x.shape == shape:
+        return x.ravel()
+    full = np.empty(shape)
+    full[...] = x
+    return full.ravel()
+
+
+def from_bounds(lo: Any, hi: Any) -> Interval:
+    """Adopt arrays of one shape, unchecked: no NaN, and (+inf, −inf) for what is empty."""
+    result = object.__new__(Interval)
+    result._lo, result._hi = np.asarray(lo), np.asarray(hi)
+    result._lo.setflags(False)
+    result._hi.setflags(False)
+    return result
+
+
+def from_any_bounds(lo: Any, hi: Any) -> Interval:
+    """Like `from_bounds`, but any lo > hi stands for the empty set."""
+    empty = lo > hi
+    if empty.any():
+        lo, hi = np.where(empty, np.inf, lo), np.where(empty, -np.inf, hi)
+    return from_bounds(lo, hi)
+
+
+def point(x: Floats) -> Interval:
+    """Adopt an array of finite doubles, unchecked."""
+    return from_bounds(x, x)
+
+
+def as_interval(x: Any) -> Interval:
+    if isinstance(x, Interval):
+        return x
+    if type(x) is float and math.isfinite(x):
+        return point(np.array(x))
+    return Interval(x)
+
+
+def concatenate(parts: Sequence[Interval]) -> Interval:
+    lows, highs = zip(*(part._bounds() for part in parts), strict=True)
+    return from_bounds(np.concatenate(lows), np.concatenate(highs))
+
+
+def choose(mask: Any, yes: Interval, no: Interval) -> Interval:
+    return from_bounds(np.where(mask, yes._lo, no._lo), np.where(mask, yes._hi, no._hi))
+
+
+def _run(address: int, operands: Sequence[Interval], *, in_place: bool) -> Interval:
+    shapes = {x.shape for x in operands} - {()}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+    out = np.empty((2, math.prod(shape)))
+    flat = [b.ravel() if b.size == 1 else _flat(b, shape) for x in operands for b in x._bounds()]
+    _kernels.elementwise(address, *flat, *[_UNUSED] * (6 - len(flat)), in_place, out)
+    out.setflags(False)
+    return from_bounds(out[0].reshape(shape), out[1].reshape(shape))
+
+
+def reverse(op: Operation, position: int, x: Interval, z: Interval, *others: Interval) -> Interval:
+    """Narrow `x`, the argument of `op` at `position`, to where the result can be in `z`."""
+    address = reverse_address(op, position)
+    return _run(address, (x, z, *others), in_place=True) if address else x
+
+
+def midrad(mid: Any, rad: Any) -> Interval:
+    """The interval mid ± rad, rounded outward. Both may be arrays, decimal strings or fractions."""
+    lowest, radius = _numbers.bounds(rad)
+    if (lowest < 0).any():
+        raise ValueError("a radius cannot be negative")
+    return Interval(mid) + Interval(-radius, radius)
+
+
+pi = Interval(math.pi, math.nextafter(math.pi, math.inf))

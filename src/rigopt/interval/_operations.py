@@ -1,0 +1,136 @@
+"""The table of operations. `Interval`, the tape, the tracer and the text language all read it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import _arithmetic as basic
+from . import _exponential as exponential
+from . import _piecewise as piecewise
+from . import _power as power
+from . import _trigonometric as trig
+from ._lanes import Real
+from ._span import Span
+
+Rule = Callable[..., Span]
+
+OPERATIONS: list[Operation] = []
+
+
+@dataclass(eq=False)
+class Operation:
+    """An operation on reals and its interval rules.
+
+    `forward` encloses the range. `grade` gives the `Grade` on the arguments' ranges, and is left
+    out if that is always smooth. `reverse` has, for each argument that can be narrowed from the
+    result, a rule `(that argument, result, *the other arguments)`.
+
+    A `strict` operation is undefined wherever an argument is, and the kernel sees to that. Any
+    other gets empty arguments too, and its `grade` also gets the arguments' grades.
+    """
+
+    name: str
+    arity: int
+    forward: Rule
+    reverse: tuple[Rule | None, ...] = ()
+    grade: Callable[..., Real] | None = None
+    ufunc: np.ufunc | None = None
+    strict: bool = True
+    code: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.code = len(OPERATIONS)
+        OPERATIONS.append(self)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _unary(
+    name: str,
+    ufunc: np.ufunc,
+    forward: Rule,
+    reverse: Rule,
+    grade: Callable[..., Real] | None = None,
+) -> Operation:
+    return Operation(name, 1, forward, (reverse,), grade, ufunc)
+
+
+def _binary(
+    name: str,
+    ufunc: np.ufunc | None,
+    forward: Rule,
+    reverse: tuple[Rule | None, Rule | None],
+    grade: Callable[..., Real] | None = None,
+) -> Operation:
+    return Operation(name, 2, forward, reverse, grade, ufunc)
+
+
+NEG = _unary("neg", np.negative, basic.neg, basic.neg_reverse)
+ADD = _binary("add", np.add, basic.add, (basic.add_reverse, basic.add_reverse))
+SUB = _binary("sub", np.subtract, basic.sub, (basic.minuend_reverse, basic.subtrahend_reverse))
+MUL = _binary("mul", np.multiply, basic.mul, (basic.mul_reverse, basic.mul_reverse))
+DIV = _binary(
+    "div", np.divide, basic.div, (basic.dividend_reverse, basic.divisor_reverse), basic.div_grade
+)
+SQUARE = _unary("square", np.square, basic.square, basic.square_reverse)
+SQRT = _unary("sqrt", np.sqrt, basic.sqrt, basic.sqrt_reverse, basic.sqrt_grade)
+
+POW = _binary("pow", None, power.pow, (power.base_reverse, power.exponent_reverse), power.pow_grade)
+POWER = _binary("power", None, power.power, (power.power_reverse, None), power.power_grade)
+
+EXP = _unary("exp", np.exp, exponential.exp, exponential.exp_reverse)
+LOG = _unary("log", np.log, exponential.log, exponential.log_reverse, exponential.log_grade)
+XLOGX = Operation(
+    "xlogx", 1, exponential.xlogx, (exponential.xlogx_reverse,), exponential.log_grade
+)
+SINH = _unary("sinh", np.sinh, exponential.sinh, exponential.sinh_reverse)
+COSH = _unary("cosh", np.cosh, exponential.cosh, exponential.cosh_reverse)
+TANH = _unary("tanh", np.tanh, exponential.tanh, exponential.tanh_reverse)
+
+SIN = _unary("sin", np.sin, trig.sin, trig.sin_reverse)
+COS = _unary("cos", np.cos, trig.cos, trig.cos_reverse)
+TAN = _unary("tan", np.tan, trig.tan, trig.tan_reverse, trig.tan_grade)
+ASIN = _unary("asin", np.arcsin, trig.asin, trig.asin_reverse, trig.asin_grade)
+ACOS = _unary("acos", np.arccos, trig.acos, trig.acos_reverse, trig.asin_grade)
+ATAN = _unary("atan", np.arctan, trig.atan, trig.atan_reverse)
+ATAN2 = _binary("atan2", np.arctan2, trig.atan2, (None, None), trig.atan2_grade)
+
+ABS = _unary("abs", np.absolute, piecewise.absolute, basic.with_magnitude, piecewise.absolute_grade)
+MIN = _binary(
+    "min", np.minimum, piecewise.minimum, (piecewise.minimum_reverse,) * 2, piecewise.minimum_grade
+)
+MAX = _binary(
+    "max", np.maximum, piecewise.maximum, (piecewise.maximum_reverse,) * 2, piecewise.minimum_grade
+)
+SIGN = _unary("sign", np.sign, piecewise.sign, piecewise.sign_reverse, piecewise.sign_grade)
+FLOOR = _unary("floor", np.floor, piecewise.floor, piecewise.floor_reverse, piecewise.floor_grade)
+CEIL = _unary("ceil", np.ceil, piecewise.ceil, piecewise.ceil_reverse, piecewise.ceil_grade)
+
+# Conditions are numbers: 1 for true and 0 for false.
+LESS = _binary(
+    "less",
+    None,
+    piecewise.less,
+    (piecewise.lesser_reverse, piecewise.greater_reverse),
+    piecewise.less_grade,
+)
+EQUAL = _binary(
+    "equal", None, piecewise.equal, (piecewise.equal_reverse,) * 2, piecewise.equal_grade
+)
+WHERE = Operation(
+    "where", 3, piecewise.where, (piecewise.condition_reverse,), piecewise.where_grade, strict=False
+)
+
+# Only derivatives contain these. They are never contracted, and their grades mean nothing.
+KINK_SLOPE = Operation("kink_slope", 1, piecewise.kink_slope)
+JUMP_SLOPE = Operation("jump_slope", 1, piecewise.jump_slope)
+CHAIN = Operation("chain", 2, piecewise.chain, strict=False)
+
+BY_UFUNC = {op.ufunc: op for op in OPERATIONS if op.ufunc is not None} | {np.fabs: ABS}
+
+# The functions that users call by name, in text and as `ro.sin` and its kin.
+FUNCTIONS = {op.name: op for op in BY_UFUNC.values() if op not in (NEG, ADD, SUB, MUL, DIV)}

@@ -1,0 +1,1 @@
+"""Branch and bound: one driver, and the parts that plug into it. Internal."""

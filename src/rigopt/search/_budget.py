@@ -1,0 +1,83 @@
+"""Limits on a search, its counts, and Ctrl-C."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+Reason = Literal["time_limit", "max_boxes", "interrupt"]
+
+
+class Stop(Exception):
+    """Raised wherever a search notices that it must end. The driver loses no box to it."""
+
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason
+
+
+class Budget:
+    def __init__(self, time_limit: float | None, max_boxes: int | None) -> None:
+        for name, limit in ("time_limit", time_limit), ("max_boxes", max_boxes):
+            if limit is not None and not isinstance(limit, numbers.Real):
+                raise TypeError(f"{name} must be a number or None, not {type(limit).__name__}")
+            if limit is not None and not limit >= 0:
+                raise ValueError(f"{name} must be zero or more, not {limit}")
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.max_boxes = math.inf if max_boxes is None else max_boxes
+        self.boxes = self.subdivisions = 0
+        self.tick: Callable[[], None] = lambda: None  # called often, for a progress display
+        self.interrupted = False
+        self._start = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    def check(self) -> None:
+        self.tick()
+        if self.interrupted:
+            raise Stop("interrupt")
+        if self.seconds >= self.time_limit:
+            raise Stop("time_limit")
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        before = time.perf_counter()
+        yield
+        self._start += time.perf_counter() - before
+
+    @contextmanager
+    def half(self) -> Iterator[None]:
+        """Hold back half of the limits for a second search."""
+        limits = self.time_limit, self.max_boxes
+        self.time_limit, self.max_boxes = self.time_limit / 2, self.max_boxes / 2
+        try:
+            yield
+        finally:
+            self.time_limit, self.max_boxes = limits
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """Let a first Ctrl-C stop the search at its next check. A second one raises as usual."""
+
+        def on_signal(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, on_signal)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,59 @@
+"""The branch-and-bound loop. What is sought, and how boxes are judged, is up to a `Goal`."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+from ._batch import Batch, Rows
+from ._bisection import Bisection
+from ._budget import Budget, Stop
+from ._frontier import Frontier
+
+# The Python around one batch costs about as much as this many instructions on one box each.
+_OVERHEAD = 40_000
+_MAX_BATCH, _MAX_WORK = 2048, 1_000_000
+
+
+class Goal(Protocol):
+    @property
+    def cost(self) -> int:
+        """About how many instructions one box takes."""
+
+    def examine(self, rows: Rows) -> Batch:
+        """Contract and bound boxes, and drop those that are proved to hold no solution."""
+
+    def triage(self, batch: Batch) -> Batch:
+        """The boxes that still need work. The goal keeps those of the rest that matter."""
+
+
+class Driver:
+    def __init__(self, goal: Goal, dimension: int, budget: Budget, bisection: Bisection) -> None:
+        self.frontier = Frontier(dimension)
+        self._goal, self._budget, self._bisection = goal, budget, bisection
+
+    def run(self, boxes: float = math.inf) -> None:
+        """Work until the frontier is empty or about so many more boxes have been examined.
+
+        If anything is raised, as `Stop` is, every solution is still with the frontier or the goal.
+        """
+        goal, budget, frontier = self._goal, self._budget, self.frontier
+        last = budget.boxes + boxes
+        while len(frontier) and budget.boxes < last:
+            budget.check()
+            room = budget.max_boxes - budget.boxes
+            if room < 1:
+                raise Stop("max_boxes")
+            size = min(_MAX_BATCH, _MAX_WORK // goal.cost, room)
+            in_hand = frontier.take(max(1, int(size) // 2))
+            try:
+                in_hand = goal.triage(in_hand)
+                if len(in_hand):
+                    # A small frontier is split several times at once, to fill a batch.
+                    enough = min(_MAX_BATCH // 8, _OVERHEAD // goal.cost)
+                    children = self._bisection.split(in_hand, enough, most=room)
+                    budget.boxes += len(children)
+                    budget.subdivisions += len(children) - len(in_hand)
+                    in_hand = goal.triage(goal.examine(children))
+            finally:
+                frontier.put(in_hand)

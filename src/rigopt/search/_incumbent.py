@@ -1,0 +1,47 @@
+"""The best point known, and the local search that improves it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..ad._objective import Objective
+from ..formats._box import Box
+from ..interval import Interval
+from ..interval._interval import choose, point
+from ..interval._numbers import Floats
+from ..interval._span import Grade
+from ..verify._approximate import descend
+
+
+class Incumbent:
+    """`bound` is at least the infimum: it is at least f's value at a feasible point."""
+
+    def __init__(self, objective: Objective, box: Box) -> None:
+        self._objective, self._box = objective, box
+        self.bound = np.inf
+        self.x: Floats | None = None
+        self.value = Interval.entire()  # at x
+        self.evaluations = 0  # spent on local search
+
+    def evaluate(self, points: Floats) -> tuple[Interval, Interval]:
+        """Offer finite points (k, n). Gives thin boxes around them, and f's range on those.
+
+        Each thin box holds a feasible point too, so f's range on it bounds the infimum if f is
+        proved defined there. Where it is not, the range comes back as the whole line.
+        """
+        feasible = self._box.feasible(points)
+        thin = feasible | point(points)
+        values, grades = self._objective.value(thin)
+        defined = grades >= Grade.DEFINED
+        if defined.any():
+            best = np.flatnonzero(defined)[values.hi[defined].argmin()]
+            if values.hi[best] < self.bound or self.x is None:
+                self.x, self.value = feasible[best].mid, values[best]
+                self.bound = values.hi[best]
+        return thin, values if defined.all() else choose(defined, values, Interval.entire())
+
+    def descend_from(self, x: Floats) -> Floats:
+        x, count = descend(self._objective, self._box, x, evaluations=100 + 10 * len(x))
+        self.evaluations += count
+        self.evaluate(x[None])
+        return x

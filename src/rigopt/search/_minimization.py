@@ -1,0 +1,159 @@
+"""A search for the global minimum: first its value, then the points where it is taken."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ad._objective import Objective
+from ..formats._box import Box
+from ..interval import Interval
+from ..interval._numbers import Floats
+from ._batch import Batch, Rows
+from ._bisection import Bisection
+from ._budget import Budget, Reason, Stop
+from ._driver import Driver
+from ._merging import clusters, merged, thinned
+from ._minimum import MinimumGoal
+from ._tolerance import Tolerance
+
+# Locating may examine as many boxes as the search before it, and at least as many as take this
+# many instructions, or this many boxes if that is fewer.
+_LEAST_WORK, _LEAST_BOXES = 5_000_000, 30_000
+_FAILURES_PER_ROUND = 4
+
+
+@dataclass(frozen=True)
+class Findings:
+    minimum: Interval  # empty if f is defined nowhere
+    minimizers: Interval
+    candidates: Interval
+    trouble: Interval | None  # the box with the least lower bound, among the candidates
+    x: Floats | None
+    fun: float | None
+
+
+class Minimization:
+    """Can be stopped at any time, asked for its findings, and run again."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        box: Box,
+        tolerance: Tolerance,
+        budget: Budget,
+        bisection: Bisection = Bisection(),  # noqa: B008, RUF009
+    ) -> None:
+        self._box, self._tolerance, self._budget = box, tolerance, budget
+        self._graph = objective.graph
+        self._goal = MinimumGoal(objective, box, tolerance, bisection)
+        self._driver = Driver(self._goal, box.dimension, budget, bisection)
+        whole = box.outer[None]
+        self._driver.frontier.put(Batch.of(Rows(whole, objective.value(whole)[0].lo)))
+        with np.errstate(all="ignore"):
+            self._goal.incumbent.evaluate(self._middles(whole))
+
+    def _middles(self, boxes: Interval) -> Floats:
+        return Bisection(offset=0.0).points(boxes.lo, boxes.hi)
+
+    def run(self, *, locate: bool) -> Reason | None:
+        """None if the search came to its own end."""
+        self._graph.watch = self._budget.check  # derivatives can take long to build
+        try:
+            with np.errstate(all="ignore"):  # infinite bounds are normal here
+                if not self._goal.locating:
+                    self._driver.run()
+                # If a stuck box keeps the minimum wide, locating still improves all the rest.
+                if locate or not self._is_met():
+                    self._locate()
+        except Stop as stop:
+            return stop.reason
+        except KeyboardInterrupt:
+            self._budget.interrupted = True
+            return "interrupt"
+        return None
+
+    def _is_met(self) -> bool:
+        minimum = self.minimum()
+        return minimum.is_empty or self._tolerance.is_met(minimum)
+
+    def _locate(self) -> None:
+        """Alternate proofs with splitting. Each new minimiser earns more effort."""
+        goal, budget, frontier = self._goal, self._budget, self._driver.frontier
+        least = max(16, min(_LEAST_BOXES, _LEAST_WORK // goal.cost))
+        last = budget.boxes + max(budget.boxes, least)
+        goal.locating = True
+        frontier.put(Batch.of(goal.close.below(goal.incumbent.bound)))
+        goal.close.clear()
+        stride = least // 64 + 1
+        while True:
+            last += self._prove_clusters() * (least // 16)
+            if not len(frontier) or budget.boxes >= last or not len(self._open_boxes()):
+                return
+            self._driver.run(min(stride, last - budget.boxes))
+            stride *= 3
+
+    def _prove_clusters(self) -> int:
+        """Try for a proof from the lowest point of each cluster, and count the successes."""
+        goal, incumbent = self._goal, self._goal.incumbent
+        rows = thinned(self._open_boxes(), max(2, 100_000 // self._box.dimension))
+        if not len(rows):
+            return 0
+        points = self._middles(rows.boxes)
+        order = np.argsort(incumbent.evaluate(points)[1].hi, kind="stable")
+        _, firsts = np.unique(clusters(rows.boxes)[order], return_index=True)
+        starts = [incumbent.x] if incumbent.x is not None else []
+        successes = failures = 0
+        for x in [*starts, *points[order[np.sort(firsts)]]]:
+            self._budget.check()
+            if failures >= _FAILURES_PER_ROUND + successes:
+                break
+            if not goal.proved.covers(x):
+                proved = goal.proved.attempt(x)
+                successes, failures = successes + proved, failures + (not proved)
+        return successes
+
+    def _open_boxes(self) -> Rows:
+        """All that may hold a global minimiser besides the proved ones."""
+        goal, bound = self._goal, self._goal.incumbent.bound
+        parts = [goal.close.below(bound), goal.stuck.below(bound)]
+        for batch in self._driver.frontier.batches():
+            parts.append(Rows(batch.boxes, batch.lower).where(batch.lower <= bound))
+        rows = Rows.join(parts)
+        return goal.proved.exclude(rows.where(rows.lower < np.inf))
+
+    def minimum(self, open_boxes: Rows | None = None) -> Interval:
+        """The infimum is the best point's value, or is taken or approached in a box on record."""
+        goal, bound = self._goal, self._goal.incumbent.bound
+        if open_boxes is None:
+            lows = [goal.close.lower, goal.stuck.lower]
+            lows += [batch.lower.min() for batch in self._driver.frontier.batches()]
+        else:
+            lows = [open_boxes.lower.min(initial=np.inf)]
+        lower = min(*lows, goal.proved.below(bound).lower.min(initial=bound))
+        return Interval.empty() if lower == np.inf else Interval(lower, bound)
+
+    def waiting(self) -> int:
+        return len(self._driver.frontier)
+
+    def findings(self) -> Findings:
+        incumbent = self._goal.incumbent
+        with np.errstate(all="ignore"):
+            rows = self._open_boxes()
+            candidates = merged(rows).boxes
+        minimum = self.minimum(rows)
+        minimizers = self._goal.proved.below(incumbent.bound).boxes
+        x = fun = None
+        if incumbent.x is not None:
+            x = incumbent.x + 0.0
+            x[list(self._box.fixed)] = [float(value) for value in self._box.fixed.values()]
+            fun = max(incumbent.value.mid, minimum.lo)
+        trouble = rows.boxes[rows.lower.argmin()] if len(rows) else None
+        return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
+
+
+def _sorted(boxes: Interval) -> Interval:
+    """By the first side, then the second, and so on. Rounding errors do not break ties."""
+    keys = np.clip(boxes.mid, -1e38, 1e38).astype(np.float32)
+    return boxes[np.lexsort(keys.T[::-1])] + 0.0

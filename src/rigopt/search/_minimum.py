@@ -1,0 +1,148 @@
+"""The goal of a global minimum: which steps a box goes through, and when it is done with."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..ad._objective import Objective
+from ..formats._box import Box
+from ..interval._numbers import Floats
+from ..interval._span import Grade
+from . import _first_order
+from ._batch import Batch, Rows, any_side
+from ._bisection import Bisection, can_split, relative_widths
+from ._first_order import Study
+from ._incumbent import Incumbent
+from ._merging import Shelf
+from ._proved import Proved
+from ._second_order import second_order
+from ._throttle import Throttle
+from ._tolerance import Tolerance
+
+# Building the Hessian takes about as long as examining this many boxes.
+_HESSIAN_AFTER = 2000
+# One evaluation in a local search takes about as long as this many instructions.
+_EVALUATION_COST = 20_000
+import os
+
+_PAYS = float(os.environ.get("PAYS", 0.25))
+
+
+class MinimumGoal:
+    """Boxes end up excluded, or on one of two shelves, which the result reports as candidates.
+
+    `close` holds those that cannot lower the minimum by more than the tolerance, and `stuck` those
+    that no splitting can improve. While `locating`, close boxes are split further.
+    """
+
+    def __init__(
+        self, objective: Objective, box: Box, tolerance: Tolerance, bisection: Bisection
+    ) -> None:
+        self._objective, self._box = objective, box
+        self._tolerance, self._bisection = tolerance, bisection
+        self.incumbent = Incumbent(objective, box)
+        self.proved = Proved(objective, box, self.incumbent)
+        self.close, self.stuck = Shelf(box.dimension), Shelf(box.dimension)
+        self.locating = False
+        self.cost = len(objective.tape) + 5 * box.dimension
+        self._throttle = Throttle()
+        self._examined = self._batches = self._work = 0
+        self._descended_at = self._tried_at = np.inf  # the best value when these were last done
+
+    def triage(self, batch: Batch) -> Batch:
+        bound = self.incumbent.bound
+        batch = batch.where(batch.lower <= bound)
+        if self.locating:
+            return batch
+        # Work above a stuck box's lower bound would not narrow the minimum from below either.
+        close = batch.lower >= min(self._tolerance.threshold(bound), self.stuck.lower)
+        if close.any():
+            self.close.put(batch.where(close), bound)
+        return batch.where(~close)
+
+    def examine(self, rows: Rows) -> Batch:
+        objective, box, incumbent = self._objective, self._box, self.incumbent
+        self._examined += len(rows)
+        self._batches += 1
+        self._work += len(rows) * self.cost + 10 * _EVALUATION_COST
+        rows = self.proved.exclude(rows)
+        rows = _first_order.contract(rows, objective.tape, incumbent.bound)
+        study = _first_order.measure(rows, objective, incumbent.bound)
+        study = _first_order.monotonicity(study, box)
+        study = _first_order.mean_value(study, incumbent, self._bisection)
+        self._improve(study)
+        study = study.where(study.lower <= incumbent.bound)
+        if len(study) and self._examined > _HESSIAN_AFTER and self._throttle.is_due():
+            before = len(study)
+            study, tried = second_order(study, objective, box, incumbent.bound)
+            self._throttle.report(paid=before - len(study) >= _PAYS * tried)
+        return self._plan(study)
+
+    def _improve(self, study: Study) -> None:
+        """Search locally from a new best point, and now and then from the best in the batch."""
+        incumbent, threshold = self.incumbent, self._tolerance.threshold
+        if incumbent.x is None or not len(study) or study.lower.min() >= threshold(incumbent.bound):
+            return
+        spent = incumbent.evaluations * (_EVALUATION_COST + 4 * self.cost)
+        if spent <= self._work / 2:
+            if incumbent.bound < threshold(self._descended_at):
+                incumbent.descend_from(incumbent.x)
+                self._descended_at = incumbent.bound
+            elif self._batches.bit_count() == 1:
+                incumbent.descend_from(study.centre[study.at_centre.hi.argmin()])
+                self._descended_at = incumbent.bound
+        descended = incumbent.bound >= threshold(self._descended_at)
+        if (
+            self._examined > _HESSIAN_AFTER
+            and descended
+            and incumbent.bound < threshold(self._tried_at)
+        ):
+            self._tried_at = incumbent.bound
+            self.proved.attempt(incumbent.x)
+
+    def _plan(self, study: Study) -> Batch:
+        """Weigh the sides for the next split, and shelve the boxes that are stuck."""
+        boxes, whole = study.boxes, self._box.outer
+        steepness = np.maximum(-study.gradient.lo, study.gradient.hi)
+        smear = _smear(steepness, boxes.hi - boxes.lo)
+        rough = study.grade < Grade.CONTINUOUS
+        variation = smear @ np.ones(boxes.shape[1])
+        weights = smear
+        if (wild := rough | ~np.isfinite(variation)).any():
+            # The gradient is no guide here, so the sides that matter take turns.
+            matters = np.where(rough[:, None], self._objective.depends_on, steepness > 0)
+            weights = np.where(wild[:, None], relative_widths(boxes, whole) * matters, smear)
+        weights = weights * can_split(boxes)
+
+        # A box is spent if f varies less across it than its value at one point is uncertain.
+        noise = study.at_centre.hi - study.at_centre.lo
+        spent = ~any_side(weights > 0) | (~wild & np.isfinite(noise) & (variation <= noise / 8))
+        # One that has shrunk much, or is spent, deserves fresh bounds before anything else.
+        before = _smear(steepness, study.measured.hi - study.measured.lo) @ np.ones(boxes.shape[1])
+        shrunk = variation < before / 4
+        stuck = spent & ~shrunk
+        if stuck.any():
+            collapsed = can_split(study.measured) & ~can_split(boxes)
+            stuck &= ~any_side(collapsed)
+            self._shelve(study.where(stuck))
+        weights[shrunk | spent] = 0
+        return Batch(boxes, study.lower, weights, rough, self._priority(study)).where(~stuck)
+
+    def _shelve(self, study: Study) -> None:
+        # Two neighbouring doubles may lie on different sides of a jump: try both.
+        corners = np.concatenate([study.boxes.lo, study.boxes.hi])
+        self.incumbent.evaluate(np.nan_to_num(corners))
+        self.stuck.put(study, self.incumbent.bound)
+
+    def _priority(self, study: Study) -> Floats:
+        if self.locating:  # breadth first, so that no cluster takes all the effort
+            widths = relative_widths(study.boxes, self._box.outer)
+            return -(widths @ self._objective.depends_on)
+        # The lowest bound first, and among near ties the box with the better point.
+        promise = study.lower + (study.at_centre.hi - study.lower) / 64
+        return np.where(np.isfinite(promise), promise, study.lower)
+
+
+def _smear(steepness: Floats, widths: Floats) -> Floats:
+    """How much f may change along each side."""
+    return np.where((steepness == 0) | (widths == 0), 0.0, steepness * widths)

@@ -1,0 +1,35 @@
+"""When an enclosure of an extreme value is narrow enough."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+
+from ..interval import Interval
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Met by a width of at most `atol`, or at most `rtol` times the smallest absolute value."""
+
+    atol: float
+    rtol: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, numbers.Real):
+                raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+            if not 0 <= float(value) < math.inf:
+                raise ValueError(f"{name} must be finite and zero or more, not {value}")
+
+    def is_met(self, enclosure: Interval) -> bool:
+        allowed = max(self.atol, (Interval(enclosure.mig) * self.rtol).lo)
+        return bool(enclosure.width <= allowed)
+
+    def threshold(self, upper: float) -> float:
+        """A lower bound that would meet the tolerance. It only steers; `is_met` decides."""
+        if math.isinf(upper):
+            return upper
+        gap = 0.999 * max(self.atol, abs(upper) * (self.rtol / (1 + self.rtol)))
+        return min(upper, math.nextafter(upper - gap, math.inf))

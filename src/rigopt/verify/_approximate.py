@@ -1,0 +1,86 @@
+"""Floating-point methods that suggest where to look. Nothing here is trusted."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from ..ad._objective import Objective
+from ..formats._box import Box
+from ..interval import Interval
+from ..interval._interval import point
+from ..interval._numbers import Floats
+
+
+def newton(
+    residual: Callable[[Interval], Interval],
+    jacobian: Callable[[Interval], Interval],
+    x: Floats,
+    *,
+    steps: int,
+    within: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
+) -> Floats:
+    """Damped Newton steps towards a root, for as long as they help."""
+    value = residual(point(x))
+    for _ in range(steps):
+        if not value.mag.any():
+            break
+        matrix = jacobian(point(x)).mid
+        try:
+            step = np.linalg.solve(matrix, value.mid)
+            for damping in (1.0, 0.25, 1 / 32, 1 / 1024):
+                trial = np.clip(x - damping * step, *within)
+                if not np.isfinite(trial).all() or (trial == x).all():
+                    return x
+                value = residual(point(trial))
+                # Deuflhard's test: the next step, taken with the same matrix, must be shorter.
+                if np.abs(np.linalg.solve(matrix, value.mid)).max() < np.abs(step).max():
+                    break
+            else:
+                return x
+        except np.linalg.LinAlgError:
+            return x
+        x = trial
+        if not value.mig.any():
+            break  # what is left is rounding
+    return x
+
+
+def descend(objective: Objective, box: Box, x: Floats, evaluations: int) -> tuple[Floats, int]:
+    """The lowest point that L-BFGS-B meets from x, and the number of evaluations that it took."""
+    from scipy.optimize import Bounds, minimize
+
+    best, lowest, count = x, np.inf, 0
+
+    def value_and_gradient(y: Floats) -> tuple[float, Floats]:
+        nonlocal best, lowest, count
+        objective.graph.watch()
+        count += 1
+        if np.isfinite(y).all():
+            value, gradient, _ = objective.first_order(point(y[None].copy()))
+            height = value.hi[0]
+            slope = 0.5 * gradient.lo[0] + 0.5 * gradient.hi[0]
+            if np.isfinite(height):
+                if height < lowest:
+                    best, lowest = y.copy(), height
+                return height, np.where(np.isfinite(slope), slope, 0.0)
+        # Outside the domain: a finite wall, from which the line search can back off.
+        return min(lowest + abs(lowest) + 1.0, 1e300), np.zeros_like(y)
+
+    lo = np.minimum(box.inner_lo, box.inner_hi)
+    hi = np.where(box.inner_lo > box.inner_hi, lo, box.inner_hi)
+    options = {"maxfun": evaluations, "ftol": 1e-12, "gtol": 1e-10}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        start = np.clip(x, lo, hi)
+        minimize(
+            value_and_gradient,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(lo, hi),
+            options=options,
+        )
+    return best, count

@@ -1,0 +1,63 @@
+"""Krawczyk's test with inflation: existence and uniqueness of a root near a point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..interval import Interval
+from ..interval._interval import point
+from ..interval._numbers import Floats
+
+_ATTEMPTS = 12
+_GROWTH, _SPECK = Interval(0.9, 1.1), Interval(-(2.0**-500), 2.0**-500)
+
+
+class VerificationError(ArithmeticError):
+    """The statement could not be proved. It may be true all the same."""
+
+
+def enclose_root(
+    residual: Callable[[Interval], Interval], jacobian: Callable[[Interval], Interval], x: Floats
+) -> Interval:
+    """A box near x that holds exactly one root.
+
+    `jacobian(X)` must enclose the slopes of the function on X, or raise VerificationError. If
+    K = −R·F(x) + (I − R·J(x + Y))·Y lies in the interior of Y, and 0 is in Y, then x + K holds a
+    root, by Brouwer's theorem. Also every matrix in J is then regular, so there is no other root
+    in the box on which J was taken. R may be any matrix.
+    """
+    inverse = _approximate_inverse(jacobian(point(x)))
+    value = residual(point(x))
+    step = -(inverse @ value)
+    offsets = step
+    for _ in range(_ATTEMPTS):
+        trial = (offsets * _GROWTH + _SPECK) | 0.0
+        if not np.isfinite((x + trial).mag).all():
+            break
+        contraction = np.eye(len(x)) - inverse @ jacobian(x + trial)
+        offsets = step + contraction @ trial
+        if ((trial.lo < offsets.lo) & (offsets.hi < trial.hi)).all():
+            if not value.mag.any():
+                return point(x)
+            # The root's offset is a fixed point, so it stays within under the same map.
+            return x + (offsets & (step + contraction @ offsets))
+    raise VerificationError(
+        "Krawczyk's test failed: there may be no solution near the start, "
+        "or a multiple or ill-conditioned one"
+    )
+
+
+def _approximate_inverse(matrix: Interval) -> Interval:
+    try:
+        if (
+            np.isfinite(matrix.mag).all()
+            and np.isfinite(inverse := np.linalg.inv(matrix.mid)).all()
+        ):
+            return point(inverse)
+    except np.linalg.LinAlgError:
+        pass
+    raise VerificationError(
+        "the matrix of derivatives is singular or unbounded at the approximate solution"
+    )

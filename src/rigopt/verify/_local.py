@@ -1,0 +1,74 @@
+"""`verify.root` and `verify.local_minimum`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..ad._objective import Objective
+from ..ad._symbolic import Jacobian
+from ..expr._graph import Graph
+from ..expr._tape import Tape
+from ..formats._box import read_box
+from ..formats._function import Function, System, read_function, read_system
+from ..interval import Interval
+from ..interval._numbers import Floats
+from ..interval._span import Grade
+from ._approximate import descend, newton
+from ._krawczyk import VerificationError, enclose_root
+from ._minimizer import prove_minimizer
+
+
+def _read_start(x0: Any) -> tuple[Floats, tuple[str, ...] | None]:
+    names = tuple(x0) if isinstance(x0, Mapping) else None
+    start = Interval(x0 if names is None else list(x0.values()))
+    if start.ndim > 1 or not start.size or np.any(start.is_empty):
+        raise ValueError(f"x0 must be a vector of numbers, not {start!s:.60}")
+    return np.array(start.mid, ndmin=1), names
+
+
+def root(F: System, x0: Any, *, args: Any = ()) -> Interval:
+    """A narrow box that holds exactly one root of `F`, found by Newton's method from `x0`.
+
+    `F` has as many values as `x0` has entries. Raises VerificationError if there is no proof.
+    """
+    x, names = _read_start(x0)
+    graph = Graph(len(x))
+    outputs = read_system(graph, F, names, args)
+    if len(outputs) != len(x):
+        raise ValueError(
+            f"the system must be square, but has {len(outputs)} equations in {len(x)} unknowns"
+        )
+    tape, slopes = Tape(graph, outputs), Jacobian(graph, outputs)
+
+    def residual(box: Interval) -> Interval:
+        return tape.evaluate(box[None])[0][0]
+
+    def jacobian(box: Interval) -> Interval:
+        if tape.evaluate(box[None])[1].min() < Grade.CONTINUOUS:
+            raise VerificationError(
+                "the function is not proved defined and continuous near the approximate root"
+            )
+        return slopes(box[None])[0]
+
+    with np.errstate(all="ignore"):
+        return enclose_root(residual, jacobian, newton(residual, jacobian, x, steps=100))
+
+
+def local_minimum(f: Function, x0: Any, *, args: Any = ()) -> Interval:
+    """A narrow box that holds exactly one local minimiser of `f`, a strict one, found from `x0`.
+
+    The Hessian there must be positive definite. Raises VerificationError if there is no proof.
+    """
+    x, names = _read_start(x0)
+    graph = Graph(len(x))
+    objective = Objective(graph, read_function(graph, f, names, args))
+    everywhere = read_box(Interval.entire(len(x)))
+    with np.errstate(all="ignore"):
+        try:
+            return prove_minimizer(objective, everywhere, x, expand=False).enclosure
+        except VerificationError:
+            x, _ = descend(objective, everywhere, x, evaluations=2000)
+        return prove_minimizer(objective, everywhere, x, expand=False).enclosure
