@@ -61,7 +61,7 @@ def _located(findings: Findings, stopped: Reason | None, words: Words) -> str:
         return f" The work on the candidates stopped at {stopped}."
     return (
         f" The candidates could be neither proved nor excluded, as happens where a {words.point} "
-        "is degenerate, not isolated, on a kink or at infinity."
+        "is degenerate, not isolated, on a kink, at infinity, or one of very many."
     )
 
 

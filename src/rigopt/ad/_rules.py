@@ -65,6 +65,7 @@ RULES: dict[Operation, tuple[Callable[..., Any], ...]] = {
     ops.TANH: (lambda z, x: 1 / call(ops.COSH, x) ** 2,),
     ops.SIN: (lambda z, x: call(ops.COS, x),),
     ops.COS: (lambda z, x: -call(ops.SIN, x),),
+    ops.SINC: (lambda z, x: (call(ops.COS, x) - z) / x,),
     ops.TAN: (lambda z, x: 1 + z**2,),
     ops.ASIN: (_asin,),
     ops.ACOS: (lambda z, x: -_asin(z, x),),

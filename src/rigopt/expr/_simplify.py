@@ -101,6 +101,8 @@ def _fuse(graph: Graph, x: int, y: int) -> int | None:
     for a, b in (x, y), (y, x):
         if graph.nodes[b] == (ops.LOG.code, a):
             return graph.operation(ops.XLOGX, a)
+        if graph.op(b) is ops.LOG and graph.nodes[a] == (ops.SQUARE.code, base := graph.nodes[b][1]):
+            return graph.operation(ops.MUL, base, graph.operation(ops.XLOGX, base))
     return None
 
 
@@ -121,7 +123,22 @@ def _mul(graph: Graph, x: int, y: int) -> int | None:
 
 
 def _div(graph: Graph, x: int, y: int) -> int | None:
-    return x if y == graph.one else None
+    if y == graph.one:
+        return x
+    sine = (ops.SIN.code, y)
+    code, *factors = graph.nodes[x]
+    if graph.nodes[x] == sine:
+        return graph.operation(ops.SINC, y)
+    if code in (ops.NEG.code, ops.MUL.code):
+        for i, factor in enumerate(factors):
+            if graph.nodes[factor] == sine:
+                factors[i] = graph.operation(ops.SINC, y)
+                return graph.operation(ops.OPERATIONS[code], *factors)
+    return None
+
+
+def _pow(graph: Graph, x: int, y: int) -> int | None:
+    return graph.operation(ops.EXP, graph.operation(ops.XLOGX, x)) if x == y else None
 
 
 def _power(graph: Graph, x: int, y: int) -> int | None:
@@ -147,6 +164,7 @@ _RULES: dict[Operation, Callable[..., int | None]] = {
     ops.SUB: _sub,
     ops.MUL: _mul,
     ops.DIV: _div,
+    ops.POW: _pow,
     ops.POWER: _power,
     ops.WHERE: _where,
     ops.CHAIN: _chain,

@@ -97,6 +97,7 @@ TAN = _unary("tan", np.tan, trig.tan, trig.tan_reverse, trig.tan_grade)
 ASIN = _unary("asin", np.arcsin, trig.asin, trig.asin_reverse, trig.asin_grade)
 ACOS = _unary("acos", np.arccos, trig.acos, trig.acos_reverse, trig.asin_grade)
 ATAN = _unary("atan", np.arctan, trig.atan, trig.atan_reverse)
+SINC = Operation("sinc", 1, trig.sinc, grade=trig.sinc_grade)
 ATAN2 = _binary("atan2", np.arctan2, trig.atan2, (None, None), trig.atan2_grade)
 
 ABS = _unary("abs", np.absolute, piecewise.absolute, basic.with_magnitude, piecewise.absolute_grade)

@@ -69,6 +69,15 @@ def cos(x: Span) -> Span:
     return _wave(x, 1)
 
 
+def sinc(x: Span) -> Span:
+    """sin(x)/x for x ≠ 0. By the mean-value theorem it is a cosine from between 0 and x."""
+    return basic.div(sin(x), x) & cos(x | x.constant(0, 0))
+
+
+def sinc_grade(x: Span) -> Real:
+    return basic.div_grade(x, x)
+
+
 def _has_pole(q: Real, m: Real) -> Mask:
     return modulo(q, 2) < m  # q + 1 or q + 2, whichever is odd, is among the multiples
 

@@ -12,6 +12,7 @@ from ._batch import Rows, bytes_per_box
 Labels = NDArray[np.intp]
 
 _MAX_CLUSTER_CELLS = 200_000  # boxes times variables; beyond it a grid goes first
+_FEW = 16
 MAX_SHELF_BYTES = 48 << 20
 
 
@@ -62,10 +63,16 @@ def thinned(rows: Rows, most: int) -> Rows:
     return rows if len(rows) <= most else hulls(rows, _grid(rows.boxes, most))
 
 
-def merged(rows: Rows) -> Rows:
-    """Disjoint hulls, one for each cluster."""
-    rows = thinned(rows, max(2, _MAX_CLUSTER_CELLS // rows.boxes.shape[1]))
-    return hulls(rows, clusters(rows.boxes))
+def merged(rows: Rows, whole: Interval) -> Rows:
+    """Disjoint hulls, one for each cluster. If those are many, near neighbours are joined too."""
+    rows = thinned(rows, max(2, _MAX_CLUSTER_CELLS // len(whole)))
+    rows = hulls(rows, clusters(rows.boxes))
+    if len(rows) <= _FEW:
+        return rows
+    lo, hi = rows.boxes.lo, rows.boxes.hi
+    scale = np.minimum(whole.width, 1024 * (1 + rows.boxes.mig))
+    reach = np.where(np.isfinite(hi - lo), hi - lo, 0.0) + scale / 8192
+    return hulls(rows, clusters(from_bounds(lo - reach, hi + reach)))
 
 
 class Shelf:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,14 @@ import numpy as np
 from ..ad._objective import Objective
 from ..formats._box import Box
 from ..interval import Interval
+from ..interval._interval import concatenate
 from ..interval._numbers import Floats
-from ._batch import Batch, Rows
+from ..interval._span import Grade
+from ._batch import Batch, Flags, Rows
 from ._bisection import Bisection
 from ._budget import Budget, Reason, Stop
 from ._driver import Driver
+from ._horizon import Horizon
 from ._merging import clusters, merged, thinned
 from ._minimum import MinimumGoal
 from ._tolerance import Tolerance
@@ -22,6 +26,8 @@ from ._tolerance import Tolerance
 # many instructions, or this many boxes if that is fewer.
 _LEAST_WORK, _LEAST_BOXES = 5_000_000, 30_000
 _FAILURES_PER_ROUND = 4
+# There may be no end of minimisers, as of sin on the whole line. One proof costs about 1000 boxes.
+_LEAST_PROOFS, _BOXES_PER_PROOF = 500, 1000
 
 
 @dataclass(frozen=True)
@@ -44,22 +50,30 @@ class Minimization:
         tolerance: Tolerance,
         budget: Budget,
         bisection: Bisection = Bisection(),  # noqa: B008, RUF009
+        distances: Sequence[float] = (2.0**16, 2.0**80),
     ) -> None:
         self._box, self._tolerance, self._budget = box, tolerance, budget
-        self._graph = objective.graph
-        self._goal = MinimumGoal(objective, box, tolerance, bisection)
+        self._objective = objective
+        horizons = [Horizon(objective, box, far, self._quick_lower_bound) for far in distances]
+        horizons = [horizon for horizon in horizons if len(horizon.vast)]
+        self._goal = MinimumGoal(objective, box, tolerance, bisection, horizons)
         self._driver = Driver(self._goal, box.dimension, budget, bisection)
         whole = box.outer[None]
         self._driver.frontier.put(Batch.of(Rows(whole, objective.value(whole)[0].lo)))
         with np.errstate(all="ignore"):
             self._goal.incumbent.evaluate(self._middles(whole))
 
+    def _quick_lower_bound(self, objective: Objective, box: Box) -> float:
+        search = Minimization(objective, box, Tolerance(0.0, 0.5), self._budget, distances=())
+        search._driver.run(_LEAST_BOXES)
+        return search.minimum().lo
+
     def _middles(self, boxes: Interval) -> Floats:
         return Bisection(offset=0.0).points(boxes.lo, boxes.hi)
 
     def run(self, *, locate: bool) -> Reason | None:
         """None if the search came to its own end."""
-        self._graph.watch = self._budget.check  # derivatives can take long to build
+        self._objective.graph.watch = self._budget.check  # derivatives can take long to build
         try:
             with np.errstate(all="ignore"):  # infinite bounds are normal here
                 if not self._goal.locating:
@@ -86,15 +100,16 @@ class Minimization:
         goal.locating = True
         frontier.put(Batch.of(goal.close.below(goal.incumbent.bound)))
         goal.close.clear()
-        stride = least // 64 + 1
+        stride, proofs = least // 64 + 1, _LEAST_PROOFS + budget.boxes // _BOXES_PER_PROOF
         while True:
-            last += self._prove_clusters() * (least // 16)
+            successes = self._prove_clusters(proofs)
+            proofs, last = proofs - successes, last + successes * (least // 64)
             if not len(frontier) or budget.boxes >= last or not len(self._open_boxes()):
                 return
             self._driver.run(min(stride, last - budget.boxes))
             stride *= 3
 
-    def _prove_clusters(self) -> int:
+    def _prove_clusters(self, most: int) -> int:
         """Try for a proof from the lowest point of each cluster, and count the successes."""
         goal, incumbent = self._goal, self._goal.incumbent
         rows = thinned(self._open_boxes(), max(2, 100_000 // self._box.dimension))
@@ -107,7 +122,7 @@ class Minimization:
         successes = failures = 0
         for x in [*starts, *points[order[np.sort(firsts)]]]:
             self._budget.check()
-            if failures >= _FAILURES_PER_ROUND + successes:
+            if successes >= most or failures >= _FAILURES_PER_ROUND + successes:
                 break
             if not goal.proved.covers(x):
                 proved = goal.proved.attempt(x)
@@ -134,16 +149,26 @@ class Minimization:
         lower = min(*lows, goal.proved.below(bound).lower.min(initial=bound))
         return Interval.empty() if lower == np.inf else Interval(lower, bound)
 
-    def waiting(self) -> int:
-        return len(self._driver.frontier)
+    def _isolated(self, candidates: Interval, minimum: Interval, *, is_last: bool) -> Flags:
+        """Which candidates are strict minimisers by exclusion, whatever their smoothness.
+
+        Take one that has shrunk to a feasible point. It is a global minimiser if its value is the
+        minimum, or if nothing else is left. All others are in boxes that keep away from it.
+        """
+        box, lo, hi = self._box, candidates.lo, candidates.hi
+        exact = box.is_fixed | ((lo == hi) & (box.inner_lo <= lo) & (hi <= box.inner_hi))
+        values, grades = self._objective.value(candidates)
+        return exact.all(axis=1) & (grades >= Grade.DEFINED) & (is_last | (values.hi <= minimum.lo))
 
     def findings(self) -> Findings:
         incumbent = self._goal.incumbent
         with np.errstate(all="ignore"):
             rows = self._open_boxes()
-            candidates = merged(rows).boxes
+            candidates = merged(rows, self._box.outer).boxes
         minimum = self.minimum(rows)
         minimizers = self._goal.proved.below(incumbent.bound).boxes
+        alone = self._isolated(candidates, minimum, is_last=len(candidates) + len(minimizers) == 1)
+        minimizers, candidates = concatenate([minimizers, candidates[alone]]), candidates[~alone]
         x = fun = None
         if incumbent.x is not None:
             x = incumbent.x + 0.0

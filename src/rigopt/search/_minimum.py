@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..ad._objective import Objective
@@ -12,6 +14,7 @@ from . import _first_order
 from ._batch import Batch, Rows, any_side
 from ._bisection import Bisection, can_split, relative_widths
 from ._first_order import Study
+from ._horizon import Horizon
 from ._incumbent import Incumbent
 from ._merging import Shelf
 from ._proved import Proved
@@ -23,9 +26,9 @@ from ._tolerance import Tolerance
 _HESSIAN_AFTER = 2000
 # One evaluation in a local search takes about as long as this many instructions.
 _EVALUATION_COST = 20_000
-import os
 
-_PAYS = float(os.environ.get("PAYS", 0.25))
+# The second-order steps pay if they exclude this share of the boxes that they are tried on.
+_PAYS = 0.25
 
 
 class MinimumGoal:
@@ -36,10 +39,11 @@ class MinimumGoal:
     """
 
     def __init__(
-        self, objective: Objective, box: Box, tolerance: Tolerance, bisection: Bisection
+        self, objective: Objective, box: Box, tolerance: Tolerance, bisection: Bisection, horizons: Sequence[Horizon],
     ) -> None:
         self._objective, self._box = objective, box
         self._tolerance, self._bisection = tolerance, bisection
+        self._horizons = horizons
         self.incumbent = Incumbent(objective, box)
         self.proved = Proved(objective, box, self.incumbent)
         self.close, self.stuck = Shelf(box.dimension), Shelf(box.dimension)
@@ -71,6 +75,9 @@ class MinimumGoal:
         study = _first_order.monotonicity(study, box)
         study = _first_order.mean_value(study, incumbent, self._bisection)
         self._improve(study)
+        for horizon in self._horizons:
+            study = study.where(study.lower <= incumbent.bound)
+            study.lower = np.maximum(study.lower, horizon.lower_bounds(study.boxes))
         study = study.where(study.lower <= incumbent.bound)
         if len(study) and self._examined > _HESSIAN_AFTER and self._throttle.is_due():
             before = len(study)
