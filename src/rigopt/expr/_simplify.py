@@ -101,7 +101,10 @@ def _fuse(graph: Graph, x: int, y: int) -> int | None:
     for a, b in (x, y), (y, x):
         if graph.nodes[b] == (ops.LOG.code, a):
             return graph.operation(ops.XLOGX, a)
-        if graph.op(b) is ops.LOG and graph.nodes[a] == (ops.SQUARE.code, base := graph.nodes[b][1]):
+        if graph.op(b) is ops.LOG and graph.nodes[a] == (
+            ops.SQUARE.code,
+            base := graph.nodes[b][1],
+        ):
             return graph.operation(ops.MUL, base, graph.operation(ops.XLOGX, base))
     return None
 

@@ -39,7 +39,12 @@ class MinimumGoal:
     """
 
     def __init__(
-        self, objective: Objective, box: Box, tolerance: Tolerance, bisection: Bisection, horizons: Sequence[Horizon],
+        self,
+        objective: Objective,
+        box: Box,
+        tolerance: Tolerance,
+        bisection: Bisection,
+        horizons: Sequence[Horizon],
     ) -> None:
         self._objective, self._box = objective, box
         self._tolerance, self._bisection = tolerance, bisection

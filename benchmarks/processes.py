@@ -1,0 +1,68 @@
+"""Measurements that need a process of their own."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+from .report import heading, row
+
+_EASY = "import rigopt as ro; ro.minimize('x^4 - 3*x^2 + x*y + exp(y)', dict(x=(-5, 5), y=(-5, 5)))"
+_ENDLESS = """
+import resource, sys, numpy as np, rigopt as ro
+result = ro.minimize({function}, [(-9, 10)] * {n}, time_limit={seconds}, progress=False)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(result.status, result.stats.boxes, peak >> (20 if sys.platform == "darwin" else 10))
+"""
+# Interval arithmetic cannot see that these are constant, so their frontiers grow without end.
+_CONSTANT = "lambda x: np.sum(np.sin(x) ** 2 + np.cos(x) ** 2)"
+_KINKED = "lambda x: np.sum(abs(x - x[::-1]) - abs(x[::-1] - x))"
+
+
+def _run(code: str, **environment: str) -> tuple[float, str]:
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - start, done.stdout
+
+
+def startup() -> bool:
+    heading("Start-up", "whole process", "seconds")
+    with tempfile.TemporaryDirectory() as cache:
+        for label, code, repeats in [
+            ("`import rigopt`", "import rigopt", 5),
+            ("an easy problem, empty cache", _EASY, 1),
+            ("an easy problem, later", _EASY, 5),
+        ]:
+            times = [_run(code, RIGOPT_CACHE_DIR=cache)[0] for _ in range(repeats)]
+            row(label, f"{statistics.median(times):.1f}")
+    return True
+
+
+def memory(seconds: int = 60) -> bool:
+    heading(
+        f"Searches that cannot finish, stopped after {seconds} s",
+        "function",
+        "n",
+        "boxes",
+        "peak MB",
+        "whole process, s",
+    )
+    for label, function, n in [
+        ("smooth", _CONSTANT, 8),
+        ("kinked", _KINKED, 4),
+        ("kinked", _KINKED, 100),
+    ]:
+        elapsed, output = _run(_ENDLESS.format(function=function, n=n, seconds=seconds))
+        status, boxes, peak = output.split()
+        if status != "limit":
+            return False
+        row(label, n, f"{int(boxes):,}", peak, f"{elapsed:.1f}")
+    return True

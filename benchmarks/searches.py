@@ -1,0 +1,112 @@
+"""Searches in a warm process. Each section says whether all of its answers were right."""
+
+import statistics
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import rigopt as ro
+from problems import TABLE, Problem, griewank_problem, modified_griewank_problem
+from rigopt.ad._objective import Objective
+from rigopt.expr._graph import Graph
+from rigopt.formats._box import read_box
+from rigopt.formats._function import read_function
+from rigopt.search._bisection import Bisection
+from rigopt.search._budget import Budget
+from rigopt.search._minimization import Minimization
+from rigopt.search._tolerance import Tolerance
+
+from .report import heading, row
+
+_REPEATS = 3
+_CAP = 10.0  # seconds, for the comparison of bisections
+
+
+def warm_up() -> None:
+    for problem in TABLE:
+        ro.minimize(problem.function, problem.box, max_boxes=3000)
+
+
+def _table(title: str, problems: Sequence[Problem]) -> tuple[dict[str, float], bool]:
+    heading(title, "problem", "n", "ms", "boxes", "proved", "candidates", "error of x", "check")
+    seconds, right = {}, True
+    for problem in problems:
+        times = []
+        for _ in range(_REPEATS):
+            start = time.perf_counter()
+            result = ro.minimize(problem.function, problem.box, progress=False)
+            times.append(time.perf_counter() - start)
+        seconds[problem.name] = statistics.median(times)
+        faults, proved = problem.faults(result), result.minimizers
+        right &= not faults
+        # Relative, except in coordinates that may be zero.
+        error = proved.rad / np.where(proved.mig > 0, proved.mig, 1.0)
+        row(
+            problem.name + " (recalled)" * problem.recalled,
+            len(problem.box),
+            f"{1000 * seconds[problem.name]:.0f}",
+            f"{result.stats.boxes:,}",
+            len(proved),
+            len(result.candidates),
+            f"{error.max():.0e}" if len(proved) else "",
+            "; ".join(faults) or "right",
+        )
+    return seconds, right
+
+
+def problems() -> bool:
+    seconds, right = _table("The 41 problems", TABLE)
+    ex2 = seconds.pop("ex2")
+    print(
+        f"\nEX2 takes {ex2:.2f} s, and the other {len(seconds)} take {sum(seconds.values()):.2f} s."
+    )
+    return right
+
+
+def griewank() -> bool:
+    family = [griewank_problem(n, (-500, 700)) for n in (5, 10, 20, 50, 100)]
+    return _table("Griewank", family + [modified_griewank_problem(n) for n in range(1, 6)])[1]
+
+
+def _chain(x: Any) -> Any:
+    """Unlike Griewank's function, contraction alone does not solve this."""
+    return x @ x + x[1:] @ np.sin(x[:-1]) / 4
+
+
+def _split_with(problem: Problem, bisection: Bisection) -> tuple[float, int, bool]:
+    budget, box = Budget(_CAP, None), read_box(problem.box)
+    graph = Graph(box.dimension)
+    objective = Objective(graph, read_function(graph, problem.function, None, ()))
+    stopped = Minimization(objective, box, Tolerance(1e-6, 1e-6), budget, bisection).run(
+        locate=True
+    )
+    return budget.seconds, budget.boxes, stopped is not None
+
+
+def bisection() -> bool:
+    """Each minimiser here is the centre of its box, and so lies on every first split plane."""
+    heading(
+        "Off-midpoint against midpoint bisection",
+        "problem",
+        "off: ms",
+        "boxes",
+        "midpoint: ms",
+        "boxes",
+        "ratio",
+    )
+    family = [griewank_problem(10), *map(modified_griewank_problem, (4, 6))]
+    family += [Problem(f"chain_{n}", _chain, [(-10, 10)] * n, "0", ["0 " * n]) for n in (4, 8, 12)]
+    for problem in family:
+        runs = [
+            statistics.median_low(_split_with(problem, rule) for _ in range(_REPEATS))
+            for rule in (Bisection(), Bisection(offset=0.0))
+        ]
+        cells = [
+            cell
+            for seconds, boxes, capped in runs
+            for cell in (f"{'>' * capped}{1000 * seconds:.0f}", f"{boxes:,}")
+        ]
+        row(problem.name, *cells, f"{runs[1][0] / runs[0][0]:.1f}")
+    return True

@@ -1,0 +1,7 @@
+"""Standard problems with their answers, for the tests and the benchmarks."""
+
+from .griewank import griewank_problem, modified_griewank_problem
+from .problem import Problem
+from .table import TABLE
+
+__all__ = ["TABLE", "Problem", "griewank_problem", "modified_griewank_problem"]

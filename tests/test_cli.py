@@ -1,0 +1,69 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from rigopt._cli import main
+
+
+def run(capsys, *words):
+    try:
+        status = main(words)
+    except SystemExit as leaving:
+        status = leaving.code
+    return status, *capsys.readouterr()
+
+
+def test_the_summary(capsys):
+    status, out, _ = run(capsys, "minimize", "x^2 + y", "x=-5:5", "y=1:")
+    assert status == 0 and out.startswith("solved") and "y in [1, 1]" in out
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "field", "value"),
+    [
+        (["minimize", "-x^2", "x=-1:2"], 0, "minimizers", [[[2, 2]]]),
+        (
+            ["maximize", "--no-locate", "x*a", "--atol", "1e-3", "x=0:2", "a=3"],
+            0,
+            "maximum",
+            [6, 6],
+        ),
+        (["range", "x[0]^2", "x[0]=-1:2"], 0, "range", [0, 4]),
+        (["range", "cos(x)", "x=0:2*pi"], 0, "range", [-1, 1]),
+        (["minimize", "log(x)", "x=-2:-1"], 0, "minimum", None),
+        (["range", "x", "x=-inf:inf"], 1, "range", ["-inf", "inf"]),
+        (["minimize", "x*sin(x)", "x=0:99", "--max-boxes", "1"], 1, "status", "limit"),
+    ],
+)
+def test_json_and_exit_status(capsys, words, status, field, value):
+    got, out, _ = run(capsys, *words, "--json")
+    assert got == status and json.loads(out, parse_constant=pytest.fail)[field] == value
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["minimize", "x", "x=2:1"], "lower bound of x is above"),
+        (["minimize", "x", "x=nan:1"], "NaN"),
+        (["minimize", "x + z", "x=0:1"], "unknown name 'z' at column 5"),
+        (["minimize", "x"], "no variable has a range"),
+        (["minimize", "x", "+", "1", "x=0:1"], "one expression, in quotes"),
+        (["minimize", "x", "x=0:1", "x=1:2"], "two ranges"),
+        (["minimize", "x", "x=0,1"], "write x=LO:HI"),
+        (["minimize", "x", "x=0:1", "--atol", "-1"], "atol"),
+        (["minimize", "x", "x=0:1", "--fast"], "unknown option --fast"),
+        ([], "required"),
+    ],
+)
+def test_bad_input(capsys, words, cause):
+    status, out, err = run(capsys, *words)
+    assert status == 2 and not out and cause in err
+
+
+def test_help_from_a_process():
+    done = subprocess.run(
+        [sys.executable, "-m", "rigopt", "range", "--help"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "--time-limit" in done.stdout and "x=-5:5" in done.stdout

@@ -1,0 +1,167 @@
+import copy
+import decimal
+import math
+import pickle
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import oracle
+import pytest
+from flint import arb
+
+import rigopt as ro
+from rigopt import Interval
+
+TENTH = Fraction(1, 10)
+
+
+@pytest.mark.parametrize("tenth", ["0.1", " 1e-1 ", "1/10", "[0.1]", TENTH, Decimal("0.1")])
+def test_exact_numbers_are_enclosed_tightly(tenth):
+    x = Interval(tenth)
+    assert x.lo < TENTH < x.hi == math.nextafter(x.lo, 1)
+
+
+def test_a_float_is_that_very_double():
+    assert Interval(0.1).width == 0 and TENTH not in Interval(0.1)
+    assert Interval(np.float32(0.1)) == float(np.float32(0.1))
+
+
+@pytest.mark.parametrize("x", [2**53 + 1, -(10**400), np.int64(2**62 + 1), np.uint64(2**64 - 1)])
+def test_large_integers_are_not_rounded_to_nearest(x):
+    for enclosure in (
+        Interval(x),
+        Interval([x, 0.5])[0],
+        Interval(np.array([x]))[0],
+        Interval(0) + x,
+    ):
+        assert enclosure.lo < int(x) < enclosure.hi
+
+
+def test_extreme_decimals_and_long_doubles():
+    assert Interval("1e-999999999") == Interval(0, 5e-324)
+    assert Interval("1e999999999") == Interval(oracle.MAX, math.inf)
+    third = np.longdouble(1) / 3
+    assert Fraction(*third.as_integer_ratio()) in Interval(np.array([third]))
+
+
+def test_the_decimal_context_does_not_matter():
+    with decimal.localcontext(prec=2, traps=[decimal.FloatOperation, decimal.Inexact]):
+        assert str(Interval("0.1")) == "[0.099999999999999991, 0.10000000000000001]"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "cause"),
+    [
+        ((2, 1), ValueError, "above the upper"),
+        (("[2, 1]",), ValueError, "above the upper"),
+        ((math.nan,), ValueError, "NaN"),
+        (([1, math.nan],), ValueError, "NaN"),
+        ((math.inf,), ValueError, "infinity"),
+        (("one",), ValueError, "cannot read"),
+        (([[1, 2], [3]],), ValueError, "different lengths"),
+        ((1j,), TypeError, "real"),
+        ((None,), TypeError, "real"),
+        ((np.ma.array([1.0]),), TypeError, "masked"),
+    ],
+)
+def test_bad_input(arguments, error, cause):
+    with pytest.raises(error, match=cause):
+        Interval(*arguments)
+
+
+def test_it_is_immutable():
+    source = np.array([1.0, 2.0])
+    x = Interval(source)
+    source[0] = 9
+    assert x[0] == 1
+    for y in x, x + 1, x[:1], copy.deepcopy(x), pickle.loads(pickle.dumps(x)):
+        with pytest.raises(ValueError, match="read-only"):
+            y.lo[0] = 0
+    with pytest.raises(AttributeError):
+        x.lo = source
+
+
+def test_numeric_properties(rng):
+    x = oracle.awkward_intervals(rng, 500)
+    for lo, hi, mid, rad, width in zip(x.lo, x.hi, x.mid, x.rad, x.width, strict=True):
+        assert math.isfinite(mid) and lo <= mid <= hi
+        assert not arb(mid) - arb(rad) > arb(lo) and not arb(mid) + arb(rad) < arb(hi)
+        assert not arb(hi) - arb(lo) > arb(width)
+    assert (Interval(-3, 2).mag, Interval(-3, 2).mig, Interval(-3, -2).mig) == (3, 0, 2)
+    assert Interval.entire().mid == 0
+    empty = Interval.empty()
+    assert all(map(math.isnan, (empty.mid, empty.rad, empty.width, empty.mag, empty.mig)))
+
+
+def test_sets():
+    x = Interval(1, 3)
+    assert (x & Interval(2, 5), x | Interval(4, 5)) == (Interval(2, 3), Interval(1, 5))
+    assert x & Interval(4, 5) == Interval.empty() and x | Interval.empty() == x
+    assert Interval(1, 2) in x and Interval.empty() in x and 3 + Fraction(1, 10**40) not in x
+    assert math.inf not in Interval.entire() and math.nan not in x
+    assert [1, 5] in Interval([0, 4], [2, 6]) and [1, 1] not in Interval([0, 4], [2, 6])
+    assert Interval("0.1") != TENTH and x != "text" and len({x, Interval(1, 3)}) == 1
+    assert Fraction(9, 10) in ro.midrad(1, "0.1") and Fraction(11, 10) in ro.midrad(1, "0.1")
+
+
+def test_comparisons_decide_or_raise():
+    assert Interval(1, 2) < 3 and Interval(1, 2) <= 2 and not Interval(1, 2) < 1
+    assert Interval(1, 2) < math.inf
+    assert (np.array([0, 5]) < Interval(1, 2)).tolist() == [True, False]
+    with pytest.raises(ValueError, match="undecided"):
+        _ = Interval(1, 2) < 2
+    with pytest.raises(TypeError, match="truth value"):
+        bool(Interval(1))
+
+
+def test_printing_rounds_outward(rng):
+    for x in oracle.awkward_intervals(rng, 300):
+        assert x in Interval(str(x)) and x in Interval(f"{x:.3g}") and x in eval(repr(x))
+    assert f"{Interval(1) / 3:.3}" == "[0.333, 0.334]"
+    assert str(Interval([1, 2], 1000)) == "[[1, 1000], [2, 1000]]"
+    assert str(Interval.empty()) == "[empty]"
+
+
+def test_products_and_reductions_enclose_the_exact_results(rng):
+    a, b = rng.normal(size=(2, 3, 5)), rng.normal(size=(5, 4))
+    exact = np.frompyfunc(Fraction, 1, 1)
+    A, exact_a, exact_b = Interval(a), exact(a), exact(b)
+    for enclosure, truth in [
+        (A @ b, exact_a @ exact_b),
+        (a[0, 0] @ Interval(b), exact_a[0, 0] @ exact_b),
+        (np.dot(A[0], b[:, 0]), exact_a[0] @ exact_b[:, 0]),
+        (np.sum(A), exact_a.sum()),
+        (A.sum(axis=(0, 2), keepdims=True), exact_a.sum(axis=(0, 2), keepdims=True)),
+        (np.prod(A, axis=-1), exact_a.prod(axis=-1)),
+        (np.add.reduce(A), exact_a.sum(axis=0)),
+        (np.mean(A, axis=1), exact_a.sum(axis=1) / 3),
+        (np.max(A, axis=2), exact_a.max(axis=2)),
+        (A[:, :1] / b[:3, :1], exact_a[:, :1] / exact_b[:3, :1]),
+        (np.concatenate([A[0].T, b], axis=1), np.concatenate([exact_a[0].T, exact_b], axis=1)),
+    ]:
+        assert enclosure.shape == np.shape(truth)
+        assert truth in enclosure and np.all(enclosure.width < 1e-13)
+    assert np.sum(A[:0]) == 0 and np.prod(A[:0]) == 1
+
+
+def test_nothing_falls_back_to_floats():
+    x = Interval([1, 2])
+    for attempt in np.linalg.det, np.cbrt, np.fft.fft, lambda v: math.sin(v[0]):
+        with pytest.raises(TypeError):
+            attempt(x)
+
+
+def test_powers():
+    assert Interval(-2, 1) ** 3 == Interval(-8, 1) == Interval(-2, 1) ** 3.0
+    assert Interval(-2, 1) ** 2 == Interval(0, 4) and Interval(-1, 4) ** 0.5 == Interval(0, 2)
+    assert (Interval(-2) ** Interval(2)).is_empty  # as in IEEE 1788
+    assert 2 in Interval(8) ** Fraction(1, 3)
+    assert Fraction(1, 3**300) in Fraction(1, 3) ** Interval(300)
+    assert -1 in Interval(-1) ** (2**60 + 1)
+
+
+def test_named_functions_take_anything():
+    assert ro.sin(0.5) == np.sin(0.5) and ro.max(1, 3, 2) == 3
+    assert oracle.encloses(ro.exp("0.1"), oracle.ball(TENTH).exp())
+    assert np.all(ro.sqrt([4, Interval(1, 9)]) == Interval([2, 1], [2, 3]))

@@ -1,0 +1,159 @@
+"""Every operation of the table against Arb: its range, its grade and its reverses."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import oracle
+import pytest
+from flint import arb
+
+import rigopt as ro
+from rigopt.expr._graph import Graph
+from rigopt.expr._tape import Tape
+from rigopt.interval import _constants, _exponential, _trigonometric
+from rigopt.interval import _operations as ops
+from rigopt.interval._interval import reverse
+from rigopt.interval._span import Grade
+
+NOT_FUNCTIONS = {ops.WHERE, ops.KINK_SLOPE, ops.JUMP_SLOPE, ops.CHAIN}
+REAL = [op for op in ops.OPERATIONS if op not in NOT_FUNCTIONS]
+TIGHTEST = {"neg", "add", "sub", "mul", "div", "square", "sqrt", "abs", "min", "max", "sign"}
+each_operation = pytest.mark.parametrize("op", REAL, ids=str)
+
+
+def on_tape(op, arguments):
+    graph = Graph(op.arity)
+    values, grades = Tape(graph, [graph.operation(op, *graph.inputs)]).evaluate(
+        np.stack(arguments, 1)
+    )
+    return values[:, 0], grades[:, 0]
+
+
+def true_values(op, points):
+    """Each case with its value, but for those whose exponent overflows even Arb."""
+    for i, x in enumerate(zip(*points, strict=True)):
+        y = oracle.value(op.name, *x)
+        if y is None or y.is_finite():
+            yield i, x, y
+
+
+@each_operation
+def test_at_points_the_result_is_enclosed_within_four_ulps(op, rng):
+    points = [oracle.awkward(rng, 2500) for _ in range(op.arity)]
+    result = ro.Interval._apply(op, *points)
+    slack = 0 if op.name in TIGHTEST else 4
+    for i, x, y in true_values(op, points):
+        if y is None:
+            assert result[i].is_empty, x
+            continue
+        assert oracle.encloses(result[i], y), x
+        if op.ufunc is not None or op in (ops.POW, ops.POWER):
+            best = oracle.outward(y)
+            assert oracle.ulps(result.lo[i], best.lo) <= slack, x
+            assert oracle.ulps(result.hi[i], best.hi) <= slack, x
+
+
+@pytest.mark.parametrize("op", [ops.POW, ops.POWER], ids=str)
+def test_powers_that_nearly_overflow_or_vanish(op, rng):
+    x = np.concatenate(
+        [rng.uniform(0, 3, 500), 1 + rng.normal(size=500) * 10.0 ** -rng.uniform(1, 15, 500)]
+    )
+    y = rng.uniform(-750, 712, 1000) / np.log(x)
+    y[::2] = np.round(y[::2])
+    result = ro.Interval._apply(op, x, y)
+    for i, case, z in true_values(op, [x, y]):
+        assert oracle.encloses(result[i], z), case
+        assert oracle.ulps(result.lo[i], result.hi[i]) <= 4, case
+
+
+@each_operation
+def test_on_intervals_values_are_enclosed_and_the_grade_knows_the_domain(op, rng):
+    arguments = [oracle.awkward_intervals(rng, 1200) for _ in range(op.arity)]
+    result, grades = on_tape(op, arguments)
+    assert np.all(result == ro.Interval._apply(op, *arguments))
+    assert not np.any(np.isnan(result.lo) | np.isnan(result.hi))
+    for _ in range(3):
+        for i, x, y in true_values(op, [oracle.sample(rng, a) for a in arguments]):
+            assert grades[i] == Grade.UNKNOWN if y is None else oracle.encloses(result[i], y), x
+
+
+@each_operation
+def test_an_empty_argument_gives_an_empty_result(op):
+    for position in range(op.arity):
+        arguments = [ro.Interval([0.5], [0.75])] * op.arity
+        arguments[position] = ro.Interval.empty(1)
+        result, grades = on_tape(op, arguments)
+        assert result.is_empty.all() and grades[0] == Grade.UNKNOWN
+
+
+@each_operation
+def test_reverses_keep_every_solution(op, rng):
+    arguments = [oracle.awkward_intervals(rng, 2000) for _ in range(op.arity)]
+    points = [oracle.sample(rng, a) for a in arguments]
+    cases = [(i, oracle.outward(y)) for i, _, y in true_values(op, points) if y is not None]
+    rows = [i for i, _ in cases]
+    tight = ro.Interval([z for _, z in cases])
+    for z in tight, tight | oracle.awkward_intervals(rng, len(rows)):
+        for position in range(op.arity):
+            others = [a[rows] for k, a in enumerate(arguments) if k != position]
+            kept = reverse(op, position, arguments[position][rows], z, *others)
+            x = points[position][rows]
+            lost = ~((kept.lo <= x) & (x <= kept.hi))
+            assert not lost.any(), (position, x[lost][0], z[lost][0], [a[lost][0] for a in others])
+
+
+@pytest.mark.parametrize(
+    ("op", "x", "z", "others", "within"),
+    [
+        (ops.MUL, (0, 9), (1, 2), [(-1, 1)], (1, 9)),
+        (ops.SQUARE, (-1, 9), (4, 9), [], (2, 3)),
+        (ops.POWER, (-20, 20), (-1000, 1), [(3, 3)], (-10.001, 1.001)),
+        (ops.SIN, (0, 7), (0.99, 2), [], (1.42, 1.72)),
+        (ops.COS, (-3, 3), (0.99, 2), [], (-0.15, 0.15)),
+        (ops.TAN, (2, 7), (0.9, 1.1), [], (3.8, 4)),
+        (ops.COSH, (-9, 9), (0, 2), [], (-1.32, 1.32)),
+        (ops.FLOOR, (-9, 9), (0.5, 2.5), [], (1, 3)),
+    ],
+)
+def test_reverses_do_narrow(op, x, z, others, within):
+    kept = reverse(op, 0, *(ro.Interval(*pair) for pair in (x, z, *others)))
+    assert not kept.is_empty and kept in ro.Interval(*within)
+
+
+def test_exact_results_stay_exact():
+    zero, one = ro.Interval(0), ro.Interval(1)
+    assert [np.exp(zero), np.cos(zero), np.cosh(zero), one ** ro.Interval(0.3)] == [1] * 4
+    assert [np.log(one), np.sin(zero), np.tanh(zero), np.arccos(one), zero**7] == [0] * 5
+    assert [ro.Interval(-3) ** 5, ro.Interval(2) ** -3, zero**0] == [-243, 0.125, 1]
+
+
+@pytest.mark.parametrize(
+    ("series", "claimed"),
+    [
+        (_exponential.EXPM1_SERIES, "0.1"),
+        (_exponential.ATANH_SERIES, "1/32768"),
+        (_trigonometric.SIN_SERIES, "0.25"),
+        (_trigonometric.COS_SERIES, "0.1"),
+        (_trigonometric.ATAN_SERIES, "0.2"),
+    ],
+)
+def test_each_series_has_the_error_bound_that_is_claimed(series, claimed):
+    assert 0 < series.relative_error() * 2**53 < Fraction(claimed)
+
+
+def test_the_constants_are_right():
+    assert abs(oracle.ball(_constants.pi()) - arb.pi()) < arb(2) ** -1400
+    assert abs(oracle.ball(_constants.ln2()) - arb(2).log()) < arb(2) ** -1400
+    assert oracle.encloses(ro.pi, arb.pi())
+
+
+def test_no_double_is_too_near_a_multiple_of_half_pi():
+    """Among all m < 2^53, m·α is nearest to an integer at a convergent's denominator."""
+    half_pi = _constants.pi() / 2
+    for exponent in range(1024):  # below 1, the nearest multiple is 0 or is far away
+        alpha = Fraction(2) ** (exponent - 52) / half_pi % 1
+        a, b, before, m = alpha.denominator, alpha.numerator, 0, 1
+        while (following := before + a // b * m) < 2**53:
+            a, b, before, m = b, a % b, m, following
+        assert abs(m * alpha - round(m * alpha)) * half_pi > math.ldexp(1, -61), exponent

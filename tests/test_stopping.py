@@ -1,0 +1,121 @@
+"""Limits, Ctrl-C, bounded memory and the progress display."""
+
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+import rigopt as ro
+from problems import TABLE
+from rigopt.ad import _objective
+from rigopt.expr._graph import GraphTooLargeError
+from rigopt.search import _budget, _first_order, _frontier, _merging
+
+LEVY = next(problem for problem in TABLE if problem.name == "levy_3")
+
+
+def endless(x):
+    """Constant, which interval arithmetic cannot see."""
+    return np.sum(np.sin(x) ** 2 + np.cos(x) ** 2)
+
+
+def misses(result):
+    return [fault for fault in LEVY.faults(result) if fault.startswith("misses")]
+
+
+@pytest.mark.parametrize("max_boxes", [0, 1, 2, 7, 100, 600, 1500])
+def test_max_boxes(max_boxes):
+    result = ro.minimize(LEVY.function, LEVY.box, max_boxes=max_boxes)
+    assert result.stats.boxes <= max_boxes and not misses(result)
+    assert result.status == ("solved" if result.minimum.width < 2e-4 else "limit")
+
+
+@pytest.mark.parametrize("seconds", [0, 0.2])
+def test_time_limit(seconds):
+    result = ro.minimize(endless, [(0, 9)] * 8, time_limit=seconds)
+    assert result.status == "limit" and "time_limit" in result.message and 8 in result.minimum
+
+
+def test_both_ends_of_a_range_share_the_limit():
+    result = ro.enclose_range(endless, [(0, 0.5)] * 3, max_boxes=3000)
+    assert result.status == "limit" and result.stats.boxes <= 3000
+    assert 3 in result.range and result.range.width < 0.2
+
+
+@pytest.mark.parametrize("turn", [1, 2, 5, 12, 30])
+def test_ctrl_c_at_any_check(turn, monkeypatch):
+    calls, check = [], _budget.Budget.check
+
+    def press(budget):
+        calls.append(None)
+        if len(calls) == turn:
+            signal.raise_signal(signal.SIGINT)
+        check(budget)
+
+    monkeypatch.setattr(_budget.Budget, "check", press)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = ro.minimize(LEVY.function, LEVY.box)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert result.status == "interrupted" and not misses(result)
+
+
+@pytest.mark.parametrize("turn", [1, 3])
+def test_an_interrupt_in_mid_batch_loses_no_box(turn, monkeypatch):
+    calls, step = [], _first_order.monotonicity
+
+    def failing(*arguments):
+        calls.append(None)
+        if len(calls) == turn:
+            raise KeyboardInterrupt
+        return step(*arguments)
+
+    monkeypatch.setattr(_first_order, "monotonicity", failing)
+    result = ro.minimize(LEVY.function, LEVY.box)
+    assert result.status == "interrupted" and not misses(result)
+
+
+def test_it_runs_outside_the_main_thread():
+    results = []
+    thread = threading.Thread(target=lambda: results.append(ro.minimize("x^2", [(-1, 2)])))
+    thread.start()
+    thread.join()
+    assert results[0].minimum == 0
+
+
+def test_a_full_frontier_goes_depth_first(monkeypatch):
+    monkeypatch.setattr(_frontier, "MAX_BYTES", 200_000)
+    monkeypatch.setattr(_merging, "MAX_SHELF_BYTES", 20_000)
+    sizes, put = [], _frontier.Frontier.put
+    monkeypatch.setattr(_frontier.Frontier, "put", lambda f, b: (put(f, b), sizes.append(len(f))))
+    result = ro.minimize(endless, [(0, 9)] * 3, max_boxes=150_000, atol=1e-3)
+    assert 3 in result.minimum and result.stats.boxes == 150_000 and max(sizes) < 8000
+    for x in [0, 0, 0], [9, 9, 9], [4, 1, 7]:
+        assert any(x in box for box in result.candidates)
+
+
+def test_little_memory_changes_no_answer(monkeypatch):
+    monkeypatch.setattr(_frontier, "MAX_BYTES", 2000)
+    monkeypatch.setattr(_merging, "MAX_SHELF_BYTES", 2000)
+    result = ro.minimize(LEVY.function, LEVY.box)
+    assert result.success and not misses(result)
+
+
+def test_a_function_too_large_to_differentiate_is_still_searched(monkeypatch):
+    def refuse(*_):
+        raise GraphTooLargeError
+
+    monkeypatch.setattr(_objective, "reverse_sweep", refuse)
+    result = ro.minimize("x^2 - x", [(-3, 3)], atol=1e-3)
+    assert result.success and -0.25 in result.minimum
+
+
+def test_progress_goes_to_standard_error_when_asked(capsys):
+    ro.minimize(endless, [(0, 9)] * 4, max_boxes=500)
+    assert capsys.readouterr() == ("", "")
+    ro.maximize(endless, [(0, 9)] * 4, max_boxes=500, progress=True)
+    out, err = capsys.readouterr()
+    assert not out and "maximum in [" in err
