@@ -65,7 +65,7 @@ def _partial(function, domain):
 
 
 def _tanh(x):
-    return x.tanh() if abs(x) < 5000 else arb(sign(x))  # beyond the precision either way
+    return x.min(1000).max(-1000).tanh()  # no double tells the values beyond from these
 
 
 FUNCTIONS = {

@@ -60,7 +60,7 @@ def holding(boxes, x):
         ("x^x", [(0, 2)], (-1 / E).exp(), [(1 / E,)]),
         ("sqrt(x) + 1", [BOTH], 1, [(0,)]),
         ("1/x^2 + x^2", [(-3, 2)], 2, [(-1,), (1,)]),
-        (lambda x: np.where(x > 0, np.log(x) + 1 / x, (x + 1) ** 2), [(-2, 2)], 0, [(-1,)]),
+        (lambda x: np.where(x > 0, 1 - np.log(x), (x + 1) ** 2), [(-2, 2)], 0, [(-1,)]),
         # Kinks and jumps
         ("abs(x) + abs(y - 0.5)", [(-1, 2), BOTH], 0, [(0, "0.5")]),
         ("x - floor(x)", [(0.5, 2.5)], 0, [(1,), (2,)]),
@@ -145,6 +145,11 @@ def test_a_domain_without_a_double_is_not_called_infeasible():
     result = solve("sqrt(-(x - 0.3)^2)", UNIT)
     assert result.status == "unresolved" and result.minimum == ro.Interval(0, math.inf)
     assert result.x is None and holding(result.candidates, ["0.3"])
+
+
+def test_a_value_taken_only_on_the_edge_of_a_jump_is_found_early():
+    result = solve("-atan2(y, x)", (-2, 1), (-2, 0), locate=False, max_boxes=5000)
+    assert result.success and oracle.encloses(result.minimum, -PI)
 
 
 def test_a_decimal_bound_gives_no_upper_bound_from_outside():

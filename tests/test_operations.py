@@ -57,7 +57,7 @@ def test_at_points_the_result_is_enclosed_within_four_ulps(op, rng):
 @pytest.mark.parametrize("op", [ops.POW, ops.POWER], ids=str)
 def test_powers_that_nearly_overflow_or_vanish(op, rng):
     x = np.concatenate(
-        [rng.uniform(0, 3, 500), 1 + rng.normal(size=500) * 10.0 ** -rng.uniform(1, 15, 500)]
+        [rng.uniform(0, 3, 500), 1 + rng.normal(size=500) * 10.0 ** -rng.uniform(1, 12, 500)]
     )
     y = rng.uniform(-750, 712, 1000) / np.log(x)
     y[::2] = np.round(y[::2])

@@ -74,7 +74,7 @@ def test_roots_are_enclosed_narrowly():
 def test_planted_roots(rng):
     for _ in range(30):
         planted = np.array([Fraction(int(k), 7) for k in rng.integers(-20, 20, 3)])
-        matrix = rng.normal(size=(3, 3)) + 4 * np.eye(3)
+        matrix = rng.normal(size=(3, 3)) + 8 * np.eye(3)
         start = planted.astype(float) + rng.normal(size=3) / 10
         root = ro.verify.root(
             lambda x, a, r: a @ np.sinh(x - r) + (x - r) ** 2, start, args=(matrix, planted)

@@ -148,7 +148,7 @@ class SymbolArray(np.ndarray):
 
 def _wrap(x: Any) -> Any:
     if isinstance(x, np.ndarray) and x.dtype == object:
-        return x.view(SymbolArray) if x.ndim else x.item()
+        return x.item() if not x.ndim and isinstance(x.item(), Symbol) else x.view(SymbolArray)
     return x
 
 

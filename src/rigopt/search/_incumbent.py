@@ -22,6 +22,7 @@ class Incumbent:
         self.x: Floats | None = None
         self.value = Interval.entire()  # at x
         self.evaluations = 0  # spent on local search
+        self._random = np.random.default_rng(0)
 
     def evaluate(self, points: Floats) -> tuple[Interval, Interval]:
         """Offer finite points (k, n). Gives thin boxes around them, and f's range on those.
@@ -39,6 +40,17 @@ class Incumbent:
                 self.x, self.value = feasible[best].mid, values[best]
                 self.bound = values.hi[best]
         return thin, values if defined.all() else choose(defined, values, Interval.entire())
+
+    def prefer(self, x: Floats) -> None:
+        """Offer a point, and let it stand as the best one unless it is proved to be worse."""
+        _, values = self.evaluate(x[None])
+        if values.lo[0] <= self.bound and values.hi[0] < np.inf:
+            self.x, self.value = self._box.feasible(x).mid, values[0]
+
+    def try_edges(self, boxes: Interval, centres: Floats) -> None:
+        """Offer points on the boxes' edges: at a jump, the lowest value may be nowhere else."""
+        choices = self._random.integers(3, size=boxes.shape)
+        self.evaluate(np.nan_to_num(np.choose(choices, [boxes.lo, boxes.hi, centres])))
 
     def descend_from(self, x: Floats) -> Floats:
         x, count = descend(self._objective, self._box, x, evaluations=100 + 10 * len(x))

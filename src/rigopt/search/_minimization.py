@@ -173,7 +173,7 @@ class Minimization:
         if incumbent.x is not None:
             x = incumbent.x + 0.0
             x[list(self._box.fixed)] = [float(value) for value in self._box.fixed.values()]
-            fun = max(incumbent.value.mid, minimum.lo)
+            fun = min(max(incumbent.value.mid, minimum.lo), minimum.hi)
         trouble = rows.boxes[rows.lower.argmin()] if len(rows) else None
         return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
 

@@ -93,6 +93,8 @@ class MinimumGoal:
     def _improve(self, study: Study) -> None:
         """Search locally from a new best point, and now and then from the best in the batch."""
         incumbent, threshold = self.incumbent, self._tolerance.threshold
+        if (rough := study.grade < Grade.CONTINUOUS).any():
+            incumbent.try_edges(study.boxes[rough], study.centre[rough])
         if incumbent.x is None or not len(study) or study.lower.min() >= threshold(incumbent.bound):
             return
         spent = incumbent.evaluations * (_EVALUATION_COST + 4 * self.cost)
