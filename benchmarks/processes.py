@@ -18,7 +18,7 @@ print(result.status, result.stats.boxes, peak >> (20 if sys.platform == "darwin"
 """
 # Interval arithmetic cannot see that these are constant, so their frontiers grow without end.
 _CONSTANT = "lambda x: np.sum(np.sin(x) ** 2 + np.cos(x) ** 2)"
-_KINKED = "lambda x: np.sum(abs(x - x[::-1]) - abs(x[::-1] - x))"
+_KINKED = "lambda x: np.sum(abs(x - np.roll(x, 1)) - abs(np.roll(x, 1) - x))"
 
 
 def _run(code: str, **environment: str) -> tuple[float, str]:

@@ -1,4 +1,4 @@
-"""`minimize` against Arb's values at sampled points, on random rough, partly undefined functions."""
+"""`minimize` against Arb's values at sampled points, on rough, partly undefined functions."""
 
 import math
 

@@ -59,7 +59,8 @@ class _Result:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        work = f"{self.stats.boxes:,} box{'es' * (self.stats.boxes != 1)} in {self.stats.seconds:.3g} s"
+        count = self.stats.boxes
+        work = f"{count:,} box{'es' * (count != 1)} in {self.stats.seconds:.3g} s"
         lines = textwrap.wrap(f"{self.status}: {self.message}", 88, subsequent_indent="  ")
         for label, text in [*self._rows(), ("work", work)]:
             lines.append(f"  {label:<12}{text}".replace("\n", "\n" + " " * 14))

@@ -69,13 +69,13 @@ def _obstacle(findings: Findings, words: Words, names: tuple[str, ...] | None) -
     near = "" if findings.trouble is None else f" near {box_text(findings.trouble, names, 6)}"
     if findings.x is None:
         return (
-            f"No point was found where the function is proved defined, though there may be one{near}. "
-            "Its domain may be too thin to hold a double."
+            "No point was found where the function is proved defined, though there may be "
+            f"one{near}. Its domain may be too thin to hold a double."
         )
     if findings.minimum.lo == -np.inf:
         return (
             f"The function appears unbounded {words.direction}{near}. If it is not, interval "
-            "arithmetic meets 0/0 or inf - inf there: rewrite it, or leave that place out of the box."
+            "arithmetic meets 0/0 or inf - inf there: rewrite it, or leave that place out."
         )
     return (
         f"The {words.extreme} could not be narrowed to the tolerance{near}. Rounding errors, "

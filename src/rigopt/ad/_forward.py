@@ -106,8 +106,10 @@ class Jet(ArrayArithmetic):
             if isinstance(x, Jet)
         ]
         known = z._parts if isinstance(z, Jet) else (z,)
-        highest = np.broadcast_to(reduce(operator.add, terms), z.shape + first._tails()[-1])
-        return Jet(*known, highest)  # type: ignore[arg-type]
+        highest: Any = reduce(operator.add, terms)
+        if highest.shape != (shape := z.shape + first._tails()[-1]):
+            highest = np.broadcast_to(highest, shape)
+        return Jet(*known, highest)
 
     @classmethod
     def _power(cls, base: Any, exponent: Any) -> Any:

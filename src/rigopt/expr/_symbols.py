@@ -109,7 +109,7 @@ class Symbol(Arithmetic):
 
 
 class Condition(Symbol):
-    """The outcome of a comparison: 1 or 0. `&` and `|` look at their right side only if they must."""
+    """The outcome of a comparison: 1 or 0. `&` and `|` stop early, like `and` and `or`."""
 
     __slots__ = ()
 
@@ -139,7 +139,7 @@ def _truth(x: Any) -> Any:
 class SymbolArray(np.ndarray):
     """An array of symbols on which comparisons, `np.maximum` and `np.where` stay symbolic."""
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return _array_ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:

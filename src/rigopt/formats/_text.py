@@ -89,9 +89,8 @@ class _Parser:
         first = max(start, token.position - 40)
         excerpt = self._text[first : token.position + 30].partition("\n")[0].replace("\t", " ")
         cause, semicolon, advice = problem.partition(";")
-        raise ValueError(
-            f"{cause} at {place}{semicolon}{advice}\n  {excerpt}\n  {' ' * (token.position - first)}^"
-        )
+        pointer = " " * (token.position - first) + "^"
+        raise ValueError(f"{cause} at {place}{semicolon}{advice}\n  {excerpt}\n  {pointer}")
 
     def expression(self) -> int:
         wants_value = True

@@ -287,8 +287,8 @@ def from_bounds(lo: Any, hi: Any) -> Interval:
     """Adopt arrays of one shape, unchecked: no NaN, and (+inf, −inf) for what is empty."""
     result = object.__new__(Interval)
     result._lo, result._hi = np.asarray(lo), np.asarray(hi)
-    result._lo.setflags(False)
-    result._hi.setflags(False)
+    result._lo.setflags(write=False)
+    result._hi.setflags(write=False)
     return result
 
 
@@ -328,7 +328,7 @@ def _run(address: int, operands: Sequence[Interval], *, in_place: bool) -> Inter
     out = np.empty((2, math.prod(shape)))
     flat = [b.ravel() if b.size == 1 else _flat(b, shape) for x in operands for b in x._bounds()]
     _kernels.elementwise(address, *flat, *[_UNUSED] * (6 - len(flat)), in_place, out)
-    out.setflags(False)
+    out.setflags(write=False)
     return from_bounds(out[0].reshape(shape), out[1].reshape(shape))
 
 

@@ -174,7 +174,7 @@ def if_any(mask: Mask, rare: Callable[[], T], usual: T) -> T:
         phi.add_incoming(mask.lift(skipped).value, before)
         phi.add_incoming(taken.value, inside)
         fields.append(Real(builder, phi))
-    return type(usual)(*fields)
+    return type(usual)(*fields)  # type: ignore[arg-type]
 
 
 def minimum(a: Real, b: Real | float) -> Real:

@@ -75,9 +75,8 @@ class Bisection:
             points = self.points(lo[rows, sides], hi[rows, sides], batch.rough[origin[rows]])
             weights[rows, sides] /= 2
             twins = np.arange(len(lo), len(lo) + len(rows))
-            lo, hi, weights, origin = (
-                np.concatenate([x, x.take(rows, axis=0)]) for x in (lo, hi, weights, origin)
-            )
+            lo, hi, weights = (np.concatenate([x, x.take(rows, axis=0)]) for x in (lo, hi, weights))
+            origin = np.concatenate([origin, origin[rows]])
             hi[rows, sides] = lo[twins, sides] = points
             if len(lo) >= enough:
                 break

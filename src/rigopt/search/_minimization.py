@@ -49,7 +49,7 @@ class Minimization:
         box: Box,
         tolerance: Tolerance,
         budget: Budget,
-        bisection: Bisection = Bisection(),  # noqa: B008, RUF009
+        bisection: Bisection = Bisection(),  # noqa: B008
         distances: Sequence[float] = (2.0**16, 2.0**80),
     ) -> None:
         self._box, self._tolerance, self._budget = box, tolerance, budget

@@ -27,7 +27,7 @@ def _taylor_bound(
 
 
 def _concavity(boxes: Interval, hessian: Interval, box: Box) -> Interval:
-    """Where f is strictly concave in a variable, a minimiser has it at a bound of the search box."""
+    """Where f is strictly concave in a variable, a minimiser has it at one of its bounds."""
     sides = np.arange(box.dimension)
     concave = hessian.hi[:, sides, sides] < 0
     low, high = boxes.lo <= box.inner_lo, boxes.hi >= box.inner_hi
