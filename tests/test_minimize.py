@@ -58,11 +58,15 @@ def holding(boxes, x):
         # Partial domains and poles
         ("x*log(x)", [BOTH], -1 / E, [(1 / E,)]),
         ("x^x", [(0, 2)], (-1 / E).exp(), [(1 / E,)]),
+        ("x^2*log(x)", [UNIT], -1 / (2 * E), [(1 / E.sqrt(),)]),
+        ("x^-12 - 2*x^-6", [LINE], -1, [(-1,), (1,)]),
+        ("log(x) + y/x", [(0, 5), (1, 2)], 1, [(1, 1)]),
         ("sqrt(x) + 1", [BOTH], 1, [(0,)]),
         ("1/x^2 + x^2", [(-3, 2)], 2, [(-1,), (1,)]),
         (lambda x: np.where(x > 0, 1 - np.log(x), (x + 1) ** 2), [(-2, 2)], 0, [(-1,)]),
         # Kinks and jumps
         ("abs(x) + abs(y - 0.5)", [(-1, 2), BOTH], 0, [(0, "0.5")]),
+        ("ceil(x)", [UNIT], 0, [(0,)]),
         ("x - floor(x)", [(0.5, 2.5)], 0, [(1,), (2,)]),
         # Scales, and many minimisers
         ("(x - 1e8)^2 + (1e9*y - 1)^2", [(0, 1e9), (0, 1e-8)], 0, [(10**8, "1e-9")]),
@@ -88,7 +92,6 @@ def test_every_minimiser_is_proved_once(f, sides, minimum, minimizers):
         ("x^2", [BOTH, LINE], 0, [(0, 10**400)]),
         ("max(x, 0)", [BOTH], 0, [(-1,), (0,)]),
         ("floor(x) + floor(y)", [(0.5, 3)] * 2, 0, [("0.5", "0.999")]),
-        ("ceil(x)", [UNIT], 0, [(0,)]),
         ("abs(x - 0.3) + abs(x + y)", [BOTH, BOTH], 0, [("0.3", "-0.3")]),
         ("x + y + 0*sqrt(1 - x^2 - y^2)", [(-2, 2)] * 2, -arb(2).sqrt(), [(-arb(0.5).sqrt(),) * 2]),
         # An infimum that is not taken
@@ -116,6 +119,8 @@ def test_what_cannot_be_proved_stays_in_a_few_candidates(f, sides, minimum, cove
         ("exp(x) + x", [LINE]),
         ("1/x", [BOTH]),
         ("log(x)", [BOTH]),
+        ("1/x - 1e-40/x^2", [UNIT]),
+        ("log(x) + y/x", [UNIT, UNIT]),
         ("tan(x)", [(0, 3)]),
         ("1/(x - y)", [UNIT, UNIT]),
     ],

@@ -81,6 +81,35 @@ def test_unbounded_boxes(rng):
     assert finite > 50
 
 
+def test_poles_at_zero(rng):
+    names = [
+        "add",
+        "add",
+        "sub",
+        "sub",
+        "mul",
+        "power",
+        "power",
+        "div",
+        "div",
+        "log",
+        "exp",
+        "sign",
+    ]
+    finite = 0
+    for _ in range(120):
+        n = int(rng.integers(1, 3))
+        f = RandomFunction(rng, n, int(rng.integers(2, 9)), names)
+        box = ro.Interval(rng.choice([-1, 0, 0, 0.5], n), 2)
+        result = ro.minimize(f, box, max_boxes=4000)
+        points = rng.choice([-1, 0, 1, 1], (40, n)) * 10.0 ** -(
+            rng.random((40, n)) * rng.choice([1, 9, 40], (40, n))
+        )
+        check(f, box, result, np.maximum(points, box.lo))
+        finite += math.isfinite(result.minimum.lo)
+    assert finite > 40
+
+
 def test_planted_minimisers_are_found_once_each(rng):
     for _ in range(25):
         n, count = int(rng.integers(1, 4)), int(rng.integers(1, 5))

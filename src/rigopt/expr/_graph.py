@@ -45,6 +45,7 @@ class Graph:
         self.dimension = dimension
         self.nodes: list[tuple[int, ...]] = []
         self.constants: dict[int, Constant] = {}
+        self.folded: dict[tuple[int, ...], int] = {}  # operations on constants, and their results
         self.limit = MAX_NODES
         self.watch: Callable[[], None] = lambda: None  # called as the graph grows; it may raise
         self._known: dict[Hashable, int] = {}
@@ -96,6 +97,8 @@ class Graph:
 
     def constant(self, value: Any) -> int:
         """A node for a number, a decimal string or a scalar `Interval`."""
+        if isinstance(value, int | float) and value in self._exact:
+            return self._exact[value]
         if isinstance(value, Interval) or (isinstance(value, str) and "[" in value):
             value = as_interval(value)
             if value.is_empty:

@@ -44,7 +44,9 @@ def apply(graph: Graph, op: Operation, *arguments: int) -> int:
     if op is ops.POW and arguments[1] in constants:
         op = ops.POWER
     if arguments[0] in constants and all(a in constants for a in arguments):
-        return _fold(graph, op, arguments)
+        if (key := (op.code, *arguments)) not in graph.folded:
+            graph.folded[key] = _fold(graph, op, arguments)
+        return graph.folded[key]
     rule = _RULES.get(op)
     if rule is not None and (simpler := rule(graph, *arguments)) is not None:
         return simpler
@@ -101,11 +103,6 @@ def _fuse(graph: Graph, x: int, y: int) -> int | None:
     for a, b in (x, y), (y, x):
         if graph.nodes[b] == (ops.LOG.code, a):
             return graph.operation(ops.XLOGX, a)
-        if graph.op(b) is ops.LOG and graph.nodes[a] == (
-            ops.SQUARE.code,
-            base := graph.nodes[b][1],
-        ):
-            return graph.operation(ops.MUL, base, graph.operation(ops.XLOGX, base))
     return None
 
 

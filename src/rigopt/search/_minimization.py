@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +12,11 @@ from ..interval import Interval
 from ..interval._interval import concatenate
 from ..interval._numbers import Floats
 from ..interval._span import Grade
+from ._asymptotes import Asymptotes
 from ._batch import Batch, Flags, Rows
 from ._bisection import Bisection
 from ._budget import Budget, Reason, Stop
 from ._driver import Driver
-from ._horizon import Horizon
 from ._merging import clusters, merged, thinned
 from ._minimum import MinimumGoal
 from ._tolerance import Tolerance
@@ -50,13 +49,13 @@ class Minimization:
         tolerance: Tolerance,
         budget: Budget,
         bisection: Bisection = Bisection(),  # noqa: B008
-        distances: Sequence[float] = (2.0**16, 2.0**80),
+        *,
+        nested: bool = False,
     ) -> None:
         self._box, self._tolerance, self._budget = box, tolerance, budget
         self._objective = objective
-        horizons = [Horizon(objective, box, far, self._quick_lower_bound) for far in distances]
-        horizons = [horizon for horizon in horizons if len(horizon.vast)]
-        self._goal = MinimumGoal(objective, box, tolerance, bisection, horizons)
+        asymptotes = None if nested else Asymptotes(objective, box, self._quick_lower_bound)
+        self._goal = MinimumGoal(objective, box, tolerance, bisection, asymptotes)
         self._driver = Driver(self._goal, box.dimension, budget, bisection)
         whole = box.outer[None]
         self._driver.frontier.put(Batch.of(Rows(whole, objective.value(whole)[0].lo)))
@@ -64,7 +63,7 @@ class Minimization:
             self._goal.incumbent.evaluate(self._middles(whole))
 
     def _quick_lower_bound(self, objective: Objective, box: Box) -> float:
-        search = Minimization(objective, box, Tolerance(0.0, 0.5), self._budget, distances=())
+        search = Minimization(objective, box, Tolerance(0.0, 0.5), self._budget, nested=True)
         search._driver.run(_LEAST_BOXES)
         return search.minimum().lo
 

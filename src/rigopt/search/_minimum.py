@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..ad._objective import Objective
@@ -11,10 +9,10 @@ from ..formats._box import Box
 from ..interval._numbers import Floats
 from ..interval._span import Grade
 from . import _first_order
+from ._asymptotes import Asymptotes
 from ._batch import Batch, Rows, any_side
 from ._bisection import Bisection, can_split, relative_widths
 from ._first_order import Study
-from ._horizon import Horizon
 from ._incumbent import Incumbent
 from ._merging import Shelf
 from ._proved import Proved
@@ -44,11 +42,11 @@ class MinimumGoal:
         box: Box,
         tolerance: Tolerance,
         bisection: Bisection,
-        horizons: Sequence[Horizon],
+        asymptotes: Asymptotes | None,
     ) -> None:
         self._objective, self._box = objective, box
         self._tolerance, self._bisection = tolerance, bisection
-        self._horizons = horizons
+        self._asymptotes = asymptotes
         self.incumbent = Incumbent(objective, box)
         self.proved = Proved(objective, box, self.incumbent)
         self.close, self.stuck = Shelf(box.dimension), Shelf(box.dimension)
@@ -80,9 +78,8 @@ class MinimumGoal:
         study = _first_order.monotonicity(study, box)
         study = _first_order.mean_value(study, incumbent, self._bisection)
         self._improve(study)
-        for horizon in self._horizons:
-            study = study.where(study.lower <= incumbent.bound)
-            study.lower = np.maximum(study.lower, horizon.lower_bounds(study.boxes))
+        if self._asymptotes is not None:
+            self._asymptotes.raise_bounds(study, incumbent.bound)
         study = study.where(study.lower <= incumbent.bound)
         if len(study) and self._examined > _HESSIAN_AFTER and self._throttle.is_due():
             before = len(study)
