@@ -137,7 +137,41 @@ def test_kinks_jumps_and_domains():
     assert ro.gradient("abs(x)", [(-2, 2)])[0] == ro.Interval(-1, 1)
     assert ro.gradient("floor(x)", [(0.5, 1.5)])[0] == ro.Interval(0, np.inf)
     assert ro.hessian("abs(x)", [(-2, 2)])[0, 0].hi == np.inf
-    assert ro.gradient("sqrt(x)", [0])[0] == ro.Interval.entire()
+    assert ro.gradient("sqrt(x)", [0])[0].hi == np.inf
     assert ro.gradient("log(x)", [(-2, -1)])[0].is_empty
     assert ro.gradient(lambda x: np.where(x > 0, np.sqrt(x), 2 * x), [(-2, -1)])[0] == 2
     assert oracle.encloses(ro.gradient("2^x", [0])[0], arb(2).log())
+
+
+@pytest.mark.parametrize(
+    ("f", "first", "second"),
+    [
+        (lambda x: np.sqrt(x @ x) ** 2, 0, 2),
+        (lambda x: np.cos(np.sqrt(x @ x)), 0, -1),
+        (lambda x: np.sqrt(x[0] ** 4), 0, 2),
+        (lambda x: np.sign(x[0]) * abs(x[0]), 1, 0),
+        (lambda x: abs(x[0]) * abs(x[0] + 0 * x[1]), 0, 2),
+    ],
+)
+def test_smooth_functions_made_of_rough_parts(f, first, second):
+    for box in ro.Interval([0, 0]), ro.Interval([0, 0], [0, 1]):
+        jet = f(ro.ad.hessian_init(box))
+        for gradient in ro.gradient(f, box), ro.jacobian(f, box)[0], jet.gradient:
+            assert first in gradient[0]
+        assert second in ro.hessian(f, box)[0, 0] and second in jet.hessian[0, 0]
+
+
+def test_a_branch_that_is_taken_at_one_point_only():
+    def f(x):
+        return np.where(x[0] == 0, 1, (np.exp(x[0]) - 1) / x[0])
+
+    assert 0.5 in ro.gradient(f, [0])[0]
+    with pytest.raises(ValueError, match="undecided"):
+        f(ro.ad.gradient_init([0]))
+    assert 1 in f(ro.ad.gradient_init([1])).gradient[0]
+
+
+def test_an_interval_exponent_is_a_constant():
+    assert (ro.ad.gradient_init(ro.Interval(-2, 1)) ** ro.Interval(2)).gradient[0] == ro.Interval(
+        -4, 2
+    )

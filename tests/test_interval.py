@@ -59,6 +59,7 @@ def test_the_decimal_context_does_not_matter():
         (([1, math.nan],), ValueError, "NaN"),
         ((math.inf,), ValueError, "infinity"),
         (("one",), ValueError, "cannot read"),
+        (("1 1/2",), ValueError, "cannot read"),
         (([[1, 2], [3]],), ValueError, "different lengths"),
         ((1j,), TypeError, "real"),
         ((None,), TypeError, "real"),

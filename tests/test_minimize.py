@@ -43,6 +43,7 @@ def holding(boxes, x):
         ("cos(x/2)", [(0, "2*pi")], -1, [(2 * PI,)]),
         ("sqrt(x) + y", [UNIT, UNIT], 0, [(0, 0)]),
         # Fixed variables
+        ("x", ["[0.1]"], "0.1", [("0.1",)]),
         ("(x - y)^2 + sqrt(y - 0.1)", [BOTH, ("0.1", "0.1")], 0, [("0.1", "0.1")]),
         ("x^y", [(-2, 2), (3, 3)], -8, [(-2, 3)]),
         ("floor(x) + y", [(2, 2), (3, 3)], 5, [(2, 3)]),
@@ -65,6 +66,8 @@ def holding(boxes, x):
         ("1/x^2 + x^2", [(-3, 2)], 2, [(-1,), (1,)]),
         (lambda x: np.where(x > 0, 1 - np.log(x), (x + 1) ** 2), [(-2, 2)], 0, [(-1,)]),
         # Kinks and jumps
+        (lambda x: x ** np.where(x > 0, 2, 3), [(-2, 2)], -8, [(-2,)]),
+        ("(-1)^floor(x)*x", [(0, 3.5)], "-3.5", [("3.5",)]),
         ("abs(x) + abs(y - 0.5)", [(-1, 2), BOTH], 0, [(0, "0.5")]),
         ("ceil(x)", [UNIT], 0, [(0,)]),
         ("x - floor(x)", [(0.5, 2.5)], 0, [(1,), (2,)]),
@@ -209,6 +212,7 @@ def test_one_variable_needs_no_lists():
         ([(math.inf, math.inf)], {}, ValueError, "no finite double"),
         ([(0, 1, 2)], {}, ValueError, "must be a pair"),
         ([(0, "one")], {}, ValueError, "unknown name"),
+        ((-ro.pi, ro.pi), {}, ValueError, "ambiguous"),
         ([], {}, ValueError, "no variables"),
         (ro.Interval.empty(1), {}, ValueError, "empty"),
         (None, {}, TypeError, "a box is"),

@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 import rigopt as ro
 
@@ -18,7 +19,24 @@ def accumulate(x):
     return y.sum()
 
 
+def masked(x):
+    mask = np.zeros_like(x, dtype=bool)
+    mask[0] = True
+    return np.sum(np.where(~mask, x, 0)) + np.sum(x[~mask]) + np.sum(x * ~mask)
+
+
 IDIOMS = [
+    masked,
+    lambda x: (
+        np.sum(np.ones_like(x) * 10**10 * 10**10 * x) / 1e20 + np.sum(np.exp(np.zeros_like(x)))
+    ),
+    lambda x: 1.0 * np.any(x[:1]) + 2 * np.all(x > 0) + np.sum(x > 0) + sum(x > 1),
+    lambda x: np.linalg.norm(x, 1) + np.linalg.norm(x, np.inf) + np.linalg.norm(x, 3),
+    lambda x: np.sum(x.clip(0, 1) + np.clip(x, a_min=0, a_max=np.inf)) + np.var(x) + np.std(x),
+    lambda x: (
+        x[0] ** np.where(x[0] > 0, 2, 3) + x[1] ** np.floor(x[2] + 0.5) + (-1) ** np.ceil(x[1])
+    ),
+    scipy.optimize.rosen,
     lambda x: np.sum(DATA * x**2) + np.prod(x),
     lambda x: sum(x) + x.prod() + x.mean() * 3,
     lambda x: x @ MATRIX @ x + DATA @ x + x.dot(DATA) + np.dot(x, x),
@@ -66,6 +84,8 @@ def test_interval_constants_mix_with_symbols():
 def test_a_fraction_as_a_base_stays_exact():
     result = ro.maximize(lambda x: Fraction(1, 3) ** x[0], [(300, 301)])
     assert Fraction(1, 3**300) in result.maximum
+    result = ro.maximize(lambda x: np.sum(Fraction(1, 3) ** x), [(300, 301)])
+    assert Fraction(1, 3**300) in result.maximum
 
 
 def test_equal_interval_constants_may_be_different_numbers():
@@ -81,6 +101,13 @@ def test_arguments():
     assert (
         3 in ro.minimize(lambda y, a, x: x - y + a, {"x": (1, 2), "y": (0, 1)}, args=(3,)).minimum
     )
+
+
+def forgiving(x):
+    try:
+        return math.log(x[0])
+    except Exception:
+        return 1e10
 
 
 def in_place(x):
@@ -105,6 +132,16 @@ def in_place(x):
         (lambda x: np.cbrt(x[0]), TypeError, "cbrt is not supported"),
         (lambda x: np.sum(np.sin(np.array([x[0], 1.0]))), TypeError, "ro.sin"),
         (in_place, TypeError, "np.zeros_like"),
+        (forgiving, TypeError, "use np.sin"),
+        (lambda x: (x[0] > 0) + (x[1] > 0), TypeError, "sum of two conditions"),
+        (lambda x: (x > 0) @ (x < 1), TypeError, "sum of two conditions"),
+        (lambda x: np.sum((x > 0) + (DATA[:2] > 0)), TypeError, "sum of two conditions"),
+        (lambda x: np.nan_to_num(np.sqrt(x[0])), TypeError, "nan_to_num is not supported"),
+        (lambda x: np.sum(np.sinc(x)), TypeError, "sinc is not supported"),
+        (lambda x: np.sum(x, dtype=int), TypeError, "dtype"),
+        (lambda x: np.sum(x, where=DATA[:2] > 0), TypeError, "selected elements"),
+        (lambda x: np.sum(x[x > 0]), IndexError, "np.where"),
+        (lambda x: (-1) ** x[0], ValueError, "negative number"),
         (42, TypeError, "callable or text"),
     ],
 )

@@ -56,7 +56,10 @@ RULES: dict[Operation, tuple[Callable[..., Any], ...]] = {
         lambda z, x, y: chain(y, call(ops.POW, x, y - 1)),
         lambda z, x, y: chain(z, call(ops.LOG, x)),
     ),
-    ops.POWER: (lambda z, x, y: chain(y, call(ops.POWER, x, y - 1)),),  # y is constant
+    ops.POWER: (
+        lambda z, x, y: chain(y, call(ops.POWER, x, y - 1)),
+        lambda z, x, y: _jump_either_way(y),  # y is constant between jumps
+    ),
     ops.EXP: (lambda z, x: z,),
     ops.LOG: (lambda z, x: 1 / x,),
     ops.XLOGX: (lambda z, x: call(ops.LOG, x) + 1,),

@@ -48,6 +48,7 @@ class Graph:
         self.folded: dict[tuple[int, ...], int] = {}  # operations on constants, and their results
         self.limit = MAX_NODES
         self.watch: Callable[[], None] = lambda: None  # called as the graph grows; it may raise
+        self.refusal: Exception | None = None  # of something that the traced function tried
         self._known: dict[Hashable, int] = {}
         self._exact: dict[Rational, int] = {}
         self.inputs = [self.variable(position) for position in range(dimension)]
@@ -118,6 +119,10 @@ class Graph:
         if exact not in self._exact:
             self._exact[exact] = self._new_constant(Constant(*_numbers.round_out(exact), exact))
         return self._exact[exact]
+
+    def exact(self, number: int) -> Rational | None:
+        """The value of a node, if it is a constant that we know exactly."""
+        return self.constants[number].exact if number in self.constants else None
 
     def op(self, number: int) -> Operation | None:
         """None for a variable or a constant."""

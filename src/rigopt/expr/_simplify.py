@@ -14,7 +14,7 @@ from ..interval import Interval
 from ..interval import _operations as ops
 from ..interval._operations import Operation
 from ..interval._span import Grade
-from ._graph import MAX_EXACT_BITS, Graph
+from ._graph import MAX_EXACT_BITS, VARIABLE, Graph
 from ._tape import Tape
 
 _RATIONAL: dict[Operation, Callable[..., Fraction | int]] = {
@@ -35,13 +35,14 @@ _RATIONAL: dict[Operation, Callable[..., Fraction | int]] = {
     ops.EQUAL: operator.eq,
     ops.CHAIN: operator.mul,
 }
+_STEPS = {ops.FLOOR, ops.CEIL, ops.SIGN, ops.LESS, ops.EQUAL}
 _COMMUTATIVE = {ops.ADD, ops.MUL, ops.CHAIN, ops.MIN, ops.MAX, ops.EQUAL}
 
 
 def apply(graph: Graph, op: Operation, *arguments: int) -> int:
     """The node for `op` on these nodes."""
     constants = graph.constants
-    if op is ops.POW and arguments[1] in constants:
+    if op is ops.POW and _moves_in_steps(graph, arguments[1]):
         op = ops.POWER
     if arguments[0] in constants and all(a in constants for a in arguments):
         if (key := (op.code, *arguments)) not in graph.folded:
@@ -53,6 +54,19 @@ def apply(graph: Graph, op: Operation, *arguments: int) -> int:
     if op in _COMMUTATIVE and arguments[0] > arguments[1]:
         arguments = arguments[::-1]
     return graph.operation(op, *arguments)
+
+
+def _moves_in_steps(graph: Graph, node: int) -> bool:
+    """Whether a node is constant between jumps, so that it may well be an integer."""
+    pending, seen = [node], {node}
+    while pending:
+        code, *arguments = graph.nodes[pending.pop()]
+        if code == VARIABLE:
+            return False
+        if code >= 0 and ops.OPERATIONS[code] not in _STEPS:
+            pending += (fresh := set(arguments) - seen)
+            seen |= fresh
+    return True
 
 
 def _bits(x: Fraction | int) -> int:
@@ -72,7 +86,7 @@ def _fold_exactly(op: Operation, values: list[Fraction]) -> Fraction | int | Non
 
 
 def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
-    values = [graph.constants[a].exact for a in arguments]
+    values = [graph.exact(a) for a in arguments]
     if op in _RATIONAL and None not in values:
         result = _fold_exactly(op, [Fraction(v) for v in values if v is not None])
         if result is not None:
@@ -138,11 +152,13 @@ def _div(graph: Graph, x: int, y: int) -> int | None:
 
 
 def _pow(graph: Graph, x: int, y: int) -> int | None:
+    if x in graph.constants and graph.constants[x].hi < 0:
+        raise ValueError("a negative number cannot be raised to a power that varies continuously")
     return graph.operation(ops.EXP, graph.operation(ops.XLOGX, x)) if x == y else None
 
 
 def _power(graph: Graph, x: int, y: int) -> int | None:
-    exponent = graph.constants[y].exact
+    exponent = graph.exact(y)
     if exponent in (2, 0.5):
         return apply(graph, ops.SQUARE if exponent == 2 else ops.SQRT, x)
     return x if exponent == 1 else None

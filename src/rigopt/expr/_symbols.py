@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,8 +13,8 @@ from ..interval import Interval, _numbers
 from ..interval import _operations as ops
 from ..interval._arrays import as_objects
 from ..interval._operations import Operation
-from ..interval._overloading import COMPOSITES, Arithmetic
-from . import _simplify
+from ..interval._overloading import COMPOSITES, Arithmetic, exact_base
+from . import _idioms, _simplify
 from ._graph import Graph
 
 _SCALARS = (float, int, str, np.generic)
@@ -26,6 +27,12 @@ def node_of(graph: Graph, x: Any) -> int:
     if x.graph is not graph:
         raise ValueError("the function used a symbol that it kept from an earlier call")
     return x.node
+
+
+def _refuse(graph: Graph, message: str) -> NoReturn:
+    """The graph keeps the error, in case the function catches it and returns something else."""
+    graph.refusal = TypeError(message)
+    raise graph.refusal
 
 
 def _is_array(x: Any) -> bool:
@@ -80,20 +87,25 @@ class Symbol(Arithmetic):
     def __ne__(self, other: Any) -> Any:
         return self._relate(ops.EQUAL, self, other, negated=True)
 
-    def __bool__(self) -> NoReturn:
-        raise TypeError(
-            "the function branches on a variable, with `if`, `and`, `or`, `min` or `max`: "
-            "use np.where(condition, a, b), & and |, np.minimum and np.maximum"
+    def __bool__(self) -> bool:
+        if (value := self.graph.exact(self.node)) is not None:
+            return bool(value)
+        _refuse(
+            self.graph,
+            "the function branches on a variable, as `if`, `and`, `or`, `min`, `max` and "
+            "comparisons of plain lists or arrays do: use np.where(condition, a, b), & and |, "
+            "ro.min and ro.max, or np.minimum and np.maximum",
         )
 
     def __float__(self) -> NoReturn:
-        raise TypeError(
+        _refuse(
+            self.graph,
             "the function turns a variable into a plain number, as math.sin and float() do: "
             "use np.sin in place of math.sin, and so on; to collect values use a list or "
-            "np.zeros_like(x), not an array of floats"
+            "np.zeros_like(x), not an array of floats",
         )
 
-    __int__ = __index__ = __complex__ = __float__
+    __int__ = __complex__ = __float__
 
     def conjugate(self) -> Symbol:
         return self
@@ -102,10 +114,10 @@ class Symbol(Arithmetic):
         return f"<symbol {self.node}>"
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _array_ufunc(ufunc, method, inputs, options)
+        return _array_ufunc(self.graph, ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return _array_function(function, args, options)
+        return _array_function(self.graph, function, args, options)
 
 
 class Condition(Symbol):
@@ -115,6 +127,21 @@ class Condition(Symbol):
 
     def __invert__(self) -> Condition:
         return Condition(self.graph, (1 - self).node)
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, Condition | bool | np.bool_):
+            _refuse(
+                self.graph,
+                "the sum of two conditions is a count in Python but an `or` in NumPy: "
+                "write a | b, or 1*a + 1*b",
+            )
+        return _broadcast(operator.add, (self, other)) if _is_array(other) else 1 * self + other
+
+    def __mul__(self, other: Any) -> Any:
+        product = self._apply(ops.MUL, self, other)
+        return Condition(self.graph, product.node) if isinstance(other, Condition) else product
+
+    __radd__ = __add__
 
     def _choose(self, yes: Any, no: Any) -> Any:
         if _is_array(yes) or _is_array(no):
@@ -139,113 +166,149 @@ def _truth(x: Any) -> Any:
 class SymbolArray(np.ndarray):
     """An array of symbols on which comparisons, `np.maximum` and `np.where` stay symbolic."""
 
+    graph: Graph
+
+    def __array_finalize__(self, source: Any) -> None:
+        if isinstance(source, SymbolArray):
+            self.graph = source.graph
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _array_ufunc(ufunc, method, inputs, options)
+        return _array_ufunc(self.graph, ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return _array_function(function, args, options)
+        return _array_function(self.graph, function, args, options)
+
+    def __rpow__(self, base: Any) -> Any:  # type: ignore[override]
+        return np.power(exact_base(base), self)
+
+    def clip(self, *bounds: Any, **named: Any) -> Any:
+        return np.clip(self, *bounds, **named)
 
 
-def _wrap(x: Any) -> Any:
-    if isinstance(x, np.ndarray) and x.dtype == object:
-        return x.item() if not x.ndim and isinstance(x.item(), Symbol) else x.view(SymbolArray)
-    return x
+def _view(graph: Graph, array: Any) -> SymbolArray:
+    view = array.view(SymbolArray)
+    view.graph = graph
+    return view
+
+
+def _wrap(graph: Graph, x: Any) -> Any:
+    if not isinstance(x, np.ndarray):
+        return x
+    if x.dtype != object:
+        return x.view(np.ndarray)
+    return _view(graph, x) if x.ndim else x.item()
 
 
 def _objects(x: Any) -> Any:
     return as_objects(x if isinstance(x, Arithmetic) else _numbers.as_array(x))
 
 
-def _graph_of(arrays: Iterable[Any]) -> Graph | None:
-    return next((x.graph for array in arrays for x in array.flat if isinstance(x, Symbol)), None)
+def _lifted(graph: Graph, array: Any) -> Any:
+    """A plain array in which the constants are symbols too, so that none meet in floating point."""
+
+    def lift(x: Any) -> Symbol:
+        if isinstance(x, Symbol):
+            return x
+        return (Condition if isinstance(x, bool | np.bool_) else Symbol)(graph, node_of(graph, x))
+
+    return as_objects(np.frompyfunc(lift, 1, 1)(_objects(array)))
 
 
-def _symbols(operands: Sequence[Any]) -> list[Any]:
-    """Plain arrays in which the constants are symbols too, so that none meet in floating point."""
-    arrays = [_objects(x) for x in operands]
-    if (graph := _graph_of(arrays)) is None:
-        return arrays
-    lift = np.frompyfunc(
-        lambda x: x if isinstance(x, Symbol) else Symbol(graph, node_of(graph, x)), 1, 1
+def _graph_of(operands: Sequence[Any]) -> Graph:
+    return next(
+        x.graph for array in operands for x in _objects(array).flat if isinstance(x, Symbol)
     )
-    return [as_objects(lift(array)) for array in arrays]
 
 
 def as_symbols(x: Any) -> Any:
-    """An array that mixes symbols and constants, as a `SymbolArray`."""
-    return _wrap(_symbols([x])[0])
+    """An array that holds symbols, and perhaps constants, as a `SymbolArray`."""
+    return _broadcast(lambda symbol: symbol, [x])
 
 
 def _broadcast(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
-    return _wrap(np.frompyfunc(function, len(operands), 1)(*_symbols(operands)))
+    graph = _graph_of(operands)
+    arrays = [_lifted(graph, x) for x in operands]
+    return _wrap(graph, np.frompyfunc(function, len(arrays), 1)(*arrays))
 
 
 _LOGIC: dict[np.ufunc, Callable[..., Any]] = {
-    np.logical_and: lambda a, b: _truth(a) & _truth(b),
-    np.logical_or: lambda a, b: _truth(a) | _truth(b),
-    np.logical_not: lambda a: ~_truth(a) if isinstance(a, Symbol) else not a,
-    np.bitwise_and: operator.and_,
-    np.bitwise_or: operator.or_,
-    np.invert: operator.invert,
+    np.logical_and: operator.and_,
+    np.logical_or: operator.or_,
+    np.logical_not: operator.invert,
 }
+_OPERATORS: dict[np.ufunc, Callable[..., Any]] = (
+    COMPOSITES
+    | _LOGIC
+    | {
+        np.add: operator.add,
+        np.multiply: operator.mul,
+        np.bitwise_and: operator.and_,
+        np.bitwise_or: operator.or_,
+        np.invert: operator.invert,
+    }
+)
 
 
-def _on_scalars(ufunc: np.ufunc) -> Callable[..., Any]:
-    if ufunc in ops.BY_UFUNC:
-        op = ops.BY_UFUNC[ufunc]
-        # An array that began as np.zeros_like(x) may hold no symbol yet.
-        return lambda *x: Symbol._apply(op, *x) if isinstance(x[0], Symbol) else ufunc(*x)
-    if ufunc in COMPOSITES or ufunc in _LOGIC:
-        return COMPOSITES.get(ufunc) or _LOGIC[ufunc]
-    raise TypeError(
-        f"{ufunc.__name__} is not supported on variables; "
-        f"the functions that are: {', '.join(sorted(ops.FUNCTIONS))}"
+def _unsupported(graph: Graph, what: str) -> NoReturn:
+    _refuse(
+        graph,
+        f"{what} is not supported on variables: write it with operators, np.sum, np.prod, "
+        f"np.where and {', '.join(ops.FUNCTIONS)}",
     )
 
 
-def _array_ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: Any) -> Any:
+def _array_ufunc(
+    graph: Graph, ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: Any
+) -> Any:
     (out,) = options.pop("out", (None,))
-    options.pop("dtype", None)
-    if ufunc is np.matmul:
-        result = np.matmul(*_symbols(inputs), **options)
-    elif method in ("__call__", "reduce", "accumulate", "outer"):
-        identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
-        generic = np.frompyfunc(_on_scalars(ufunc), ufunc.nin, 1, **identity)
-        result = getattr(generic, method)(*_symbols(inputs), **options)
-    else:
-        raise TypeError(f"{ufunc.__name__}.{method} is not supported on variables")
+    if np.dtype(options.pop("dtype", None)) not in (
+        float,
+        object,
+        bool if ufunc in _LOGIC else float,
+    ):
+        _unsupported(graph, f"{ufunc.__name__} with this dtype")
+    if options.pop("where", True) is not True or method in ("at", "reduceat"):
+        _unsupported(graph, f"{ufunc.__name__} on selected elements")
+    arrays = [_lifted(graph, x) for x in inputs]
+    if ufunc in _LOGIC:
+        arrays = [as_objects(np.frompyfunc(_truth, 1, 1)(array)) for array in arrays]
+    if ufunc in ops.BY_UFUNC and (ufunc not in _OPERATORS or method in ("reduce", "accumulate")):
+        scalar: Any = partial(Symbol._apply, ops.BY_UFUNC[ufunc])
+    elif (scalar := _OPERATORS.get(ufunc)) is None and ufunc is not np.matmul:
+        _unsupported(graph, ufunc.__name__)
+    identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
+    generic = ufunc if scalar is None else np.frompyfunc(scalar, ufunc.nin, 1, **identity)
+    result = getattr(generic, method)(*arrays, **options)
     if out is None:
-        return _wrap(result)
+        return _wrap(graph, result)
     if out.dtype != object:
-        raise TypeError(
+        _refuse(
+            graph,
             "an array of floats cannot hold variables: write y = y + … in place of y += …, "
-            "or start from np.zeros_like(x)"
+            "or start from np.zeros_like(x)",
         )
     out[...] = result
     return out
 
 
-def _where(condition: Any, yes: Any, no: Any) -> Any:
-    if isinstance(condition, Symbol):
-        return Symbol._apply(ops.WHERE, _truth(condition), yes, no)
-    return yes if condition else no
-
-
-def _array_function(function: Any, args: Sequence[Any], options: dict[str, Any]) -> Any:
+def _array_function(
+    graph: Graph, function: Any, args: Sequence[Any], options: dict[str, Any]
+) -> Any:
     if function is np.where and len(args) == 3:
-        return _broadcast(_where, args)
-    if function is np.clip and len(args) == 3 and not options:
-        x, lo, hi = args
-        x = x if lo is None or np.all(_is_infinite(lo)) else np.maximum(x, lo)
-        return x if hi is None or np.all(_is_infinite(hi)) else np.minimum(x, hi)
-    if function in (np.dot, np.inner, np.outer):
-        return _wrap(function(*_symbols(args), **options))
-    if function in (np.concatenate, np.stack, np.hstack, np.vstack):
-        return _wrap(function(_symbols(args[0]), *args[1:], **options))
-    # NumPy's own code, which comes back here for each ufunc that it calls.
-    args = [as_objects(x).view(SymbolArray) if isinstance(x, Symbol) else x for x in args]
-    return _wrap(function._implementation(*args, **options))
-
-
-def _is_infinite(x: Any) -> bool:
-    return isinstance(x, float) and np.isinf(x)
+        choose = np.frompyfunc(lambda c, a, b: Symbol._apply(ops.WHERE, _truth(c), a, b), 3, 1)
+        result = choose(*(_lifted(graph, x) for x in args))
+    elif function in _idioms.REWRITTEN:
+        result = _idioms.REWRITTEN[function](*args, **options)
+    elif function in _idioms.COMBINING:
+        result = function(*(_lifted(graph, x) for x in args[:2]), *args[2:], **options)
+    elif function in _idioms.JOINING:
+        result = function([_lifted(graph, x) for x in args[0]], *args[1:], **options)
+    elif function in _idioms.FILLING:
+        result = function(_objects(args[0]), *args[1:], **options)
+    elif function in _idioms.PASSED:
+        # NumPy's own code, which comes back here for each ufunc that it calls.
+        args = [_view(graph, as_objects(x)) if isinstance(x, Symbol) else x for x in args]
+        result = function._implementation(*args, **options)
+    else:
+        _unsupported(graph, f"np.{function.__name__}")
+    return _wrap(graph, result)

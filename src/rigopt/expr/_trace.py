@@ -6,12 +6,10 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..interval._arrays import as_objects
 from ..interval._numbers import NotANumberError
 from ._graph import Graph
-from ._symbols import Symbol, SymbolArray, node_of
+from ._symbols import Symbol, as_symbols, node_of
 
 
 def trace(
@@ -21,10 +19,13 @@ def trace(
     variables = [Symbol(graph, node) for node in graph.inputs]
     try:
         if names is None:
-            result = function(np.fromiter(variables, object).view(SymbolArray), *args)
+            result = function(as_symbols(variables), *args)
         else:
             result = _call_by_name(function, dict(zip(names, variables, strict=True)), args)
     except IndexError as error:
+        if "out of bounds" not in str(error):
+            error.add_note("rigopt: a variable cannot select elements; use np.where(mask, x, 0).")
+            raise
         raise ValueError(
             f"the box has dimension {graph.dimension}, which may be too few: "
             f"the function failed with IndexError: {error}"
@@ -36,6 +37,9 @@ def trace(
                 "and so on."
             )
         raise
+    if graph.refusal is not None:
+        graph.refusal.add_note("rigopt: the function caught this error, so its result is not used.")
+        raise graph.refusal
     return _outputs(graph, result)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -73,8 +74,7 @@ def read_box(box: Any) -> Box:
         sides = list(zip(*np.broadcast_arrays(np.ravel(box.lb), np.ravel(box.ub)), strict=True))
     elif isinstance(box, Iterable) and not isinstance(box, str | set | frozenset):
         sides = list(box)
-        # Two intervals are two sides; (0, ro.pi) is one.
-        if len(sides) == 2 and all(map(_is_bound, sides)) and not all(map(_is_side, sides)):
+        if len(sides) == 2 and all(map(_is_bound, sides)) and _is_one_side(*sides):
             sides = [sides]
     else:
         raise TypeError(f"a box is {_FORMS}, not {type(box).__name__}")
@@ -91,6 +91,8 @@ def read_point_or_box(x: Any) -> tuple[Interval, tuple[str, ...] | None]:
     """A vector of intervals, and its names. Here a plain number is a side of no width."""
 
     def side(item: Any) -> Any:
+        if isinstance(item, Interval) and not item.shape and not item.is_empty:
+            return item.lo, item.hi
         return (item, item) if _is_bound(item) and not _is_side(item) else item
 
     if isinstance(x, Mapping):
@@ -109,11 +111,24 @@ def _is_side(x: Any) -> bool:
     return isinstance(x, Interval) or (isinstance(x, str) and "[" in x)
 
 
+def _is_one_side(first: Any, second: Any) -> bool:
+    """(0, ro.pi) is one side, and two wide intervals are two."""
+    if not (_is_side(first) and _is_side(second)):
+        return True
+    if all(isinstance(x, Interval) and x.width <= 1e-10 * x.mag for x in (first, second)):
+        raise ValueError(
+            "a box of two narrow Intervals (a, b) is ambiguous: write [(a, b)] for one variable "
+            "from a to b, or Interval([a, b]) for two variables"
+        )
+    return False
+
+
 def _read_side(label: str, side: Any) -> tuple[list[float], Exact | None]:
     """The enclosures of the lower and of the upper bound, and their value if they are the same."""
     if _is_side(side) and _is_bound(side):
-        if isinstance(side, str) and "," in side:
-            side = side.strip().removeprefix("[").removesuffix("]").split(",")
+        if isinstance(side, str) and re.search(r"[\d,]", side):
+            ends = side.strip().removeprefix("[").removesuffix("]").split(",")
+            side = ends * 2 if len(ends) == 1 else ends
         elif (side := as_interval(side)).is_empty:
             raise ValueError(f"the range of {label} is empty")
         else:

@@ -44,7 +44,7 @@ def exact(x: object) -> Exact:
 def _parse(text: str) -> Fraction | Decimal:
     try:
         if "/" in text:
-            return Fraction(text.replace(" ", ""))
+            return Fraction("/".join(map(str.strip, text.split("/"))))
         number = Decimal(text)
         if number.is_nan() and "nan" not in text.lower():  # the caller's context traps nothing
             raise InvalidOperation
@@ -97,6 +97,8 @@ def as_array(x: Any) -> NDArray[Any]:
     """`x` as an array whose elements keep their values. NumPy would round a mixed list."""
     if isinstance(x, np.ma.MaskedArray):
         raise NotANumberError("masked arrays are not supported: use .compressed() or .filled()")
+    if isinstance(x, np.matrix):
+        raise NotANumberError("np.matrix gives * and ** other meanings: use np.asarray() and @")
     return np.asarray(x, dtype=object if isinstance(x, list | tuple) else None)
 
 

@@ -34,6 +34,17 @@ COMPOSITES: dict[np.ufunc, Callable[..., Any]] = COMPARISONS | {
 }
 
 
+def exact_base(base: Any) -> Any:
+    """For `__rpow__`. Before Python 3.13, `Fraction ** x` rounds the fraction before it asks x.
+
+    The exact base is still in the frame of that call.
+    """
+    frame = sys._getframe(1).f_back
+    if frame is not None and frame.f_code is Fraction.__pow__.__code__:
+        return frame.f_locals[frame.f_code.co_varnames[0]]
+    return base
+
+
 def _binary(op: Operation) -> tuple[Callable[[Any, Any], Any], Callable[[Any, Any], Any]]:
     return (
         lambda self, other: self._apply(op, self, other),
@@ -73,12 +84,7 @@ class Arithmetic:
         return self._power(self, exponent)
 
     def __rpow__(self, base: Any) -> Any:
-        # Before Python 3.13, `Fraction ** x` rounds the fraction to a float and only then asks x.
-        # The exact base is still in the frame of that call.
-        caller = sys._getframe(1)
-        if caller.f_code is Fraction.__pow__.__code__:
-            base = caller.f_locals[caller.f_code.co_varnames[0]]
-        return self._power(base, self)
+        return self._power(exact_base(base), self)
 
 
 # On an array of objects, np.sin calls each element's method `sin`, and so on.

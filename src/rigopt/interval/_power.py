@@ -1,8 +1,8 @@
 """Powers.
 
-`pow` is that of IEEE 1788: defined for x > 0, and for x = 0 with y > 0. `power` is for a constant
-exponent, and is defined wherever the real power is: for negative x too if the exponent is an
-integer, and with 0^0 = 1.
+`pow` is that of IEEE 1788: defined for x > 0, and for x = 0 with y > 0. `power` is for an exponent
+that is constant, at least between jumps. It is defined wherever the real power is: for negative x
+too if the exponent is an integer, and with 0^0 = 1.
 """
 
 from fractions import Fraction

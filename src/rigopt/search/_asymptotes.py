@@ -93,7 +93,9 @@ class Asymptotes:
             return
         if start not in self._at_infinity:
             weights = self._weights[start] = self._balanced_weights(vast.tolist())
-            u = self._outer * Interval(start, np.inf) ** [-weights.get(i, 0) for i in self._sides]
+            u = self._outer * Interval(start, np.inf) ** [
+                -weights.get(i, 0) for i in self._sides.tolist()
+            ]
             cube = choose(np.isin(self._sides, vast), u & Interval(-1, 1), self._outer)
             self._at_infinity[start] = self._growth(weights, start, self._faces(cube, vast))
         nearest = (point(sizes) ** [1 / w for w in self._weights[start].values()]).lo.max(axis=1)

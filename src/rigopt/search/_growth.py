@@ -34,7 +34,7 @@ def _draw_out(graph: Graph, node: int, degrees: Degrees) -> tuple[Fraction, list
         return given[0] + (given[1] if op is ops.MUL else -given[1]), given
     if op is ops.SQUARE or op is ops.SQRT:
         return given[0] * 2 if op is ops.SQUARE else given[0] / 2, given
-    if op is ops.POWER and (exponent := graph.constants[arguments[1]].exact) is not None:
+    if op is ops.POWER and (exponent := graph.exact(arguments[1])) is not None:
         return given[0] * Fraction(exponent), given
     return _ZERO, [_ZERO] * len(given)
 
