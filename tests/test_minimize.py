@@ -43,6 +43,7 @@ def holding(boxes, x):
         ("cos(x/2)", [(0, "2*pi")], -1, [(2 * PI,)]),
         ("sqrt(x) + y", [UNIT, UNIT], 0, [(0, 0)]),
         # Fixed variables
+        ("(x - y)^2", [(0, 9), ("2*pi", "2*pi")], 0, [(2 * PI, 2 * PI)]),
         ("x", ["[0.1]"], "0.1", [("0.1",)]),
         ("(x - y)^2 + sqrt(y - 0.1)", [BOTH, ("0.1", "0.1")], 0, [("0.1", "0.1")]),
         ("x^y", [(-2, 2), (3, 3)], -8, [(-2, 3)]),
@@ -149,6 +150,11 @@ def test_a_function_that_is_defined_nowhere(f):
     assert ro.enclose_range(f, {"x": UNIT}).range.is_empty
 
 
+@pytest.mark.parametrize("f", ["log(x - x^2)", "sqrt(x - 2*x)"])
+def test_a_function_that_is_defined_nowhere_on_a_half_line(f):
+    assert solve(f, (2, None)).status == ro.enclose_range(f, [(2, None)]).status == "infeasible"
+
+
 def test_a_domain_without_a_double_is_not_called_infeasible():
     result = solve("sqrt(-(x - 0.3)^2)", UNIT)
     assert result.status == "unresolved" and result.minimum == ro.Interval(0, math.inf)
@@ -213,6 +219,7 @@ def test_one_variable_needs_no_lists():
         ([(0, 1, 2)], {}, ValueError, "must be a pair"),
         ([(0, "one")], {}, ValueError, "unknown name"),
         ((-ro.pi, ro.pi), {}, ValueError, "ambiguous"),
+        ([("pi", math.pi)], {}, ValueError, "cannot prove that the bounds"),
         ([], {}, ValueError, "no variables"),
         (ro.Interval.empty(1), {}, ValueError, "empty"),
         (None, {}, TypeError, "a box is"),

@@ -78,6 +78,20 @@ def test_an_interrupt_in_mid_batch_loses_no_box(turn, monkeypatch):
     assert result.status == "interrupted" and not misses(result)
 
 
+def test_an_interrupt_while_boxes_are_moved_loses_none(monkeypatch):
+    calls, take = [], _frontier.Frontier.take
+
+    def failing(frontier, count):
+        calls.append(take(frontier, count))
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return calls[-1]
+
+    monkeypatch.setattr(_frontier.Frontier, "take", failing)
+    result = ro.minimize(LEVY.function, LEVY.box)
+    assert result.status == "interrupted" and not misses(result)
+
+
 def test_it_runs_outside_the_main_thread():
     results = []
     thread = threading.Thread(target=lambda: results.append(ro.minimize("x^2", [(-1, 2)])))

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+import numpy as np
+
 from ._progress import showing_progress
-from ._results import MaximizeResult, MinimizeResult, RangeResult, Stats, Status
-from ._verdict import HIGHEST, LOWEST, Verdict, Words, judge
+from ._results import MaximizeResult, MinimizeResult, RangeResult, Stats
+from ._verdict import HIGHEST, LOWEST, Verdict, Words, judge, judge_range
 from .ad._objective import Objective
 from .expr._graph import Graph
 from .expr._simplify import apply
 from .formats._box import read_box
 from .formats._function import Function, read_function
-from .interval import Interval
 from .interval import _operations as ops
+from .interval._interval import from_any_bounds
 from .interval._rows import prepare
 from .search._budget import Budget, Reason
 from .search._minimization import Findings, Minimization
@@ -161,15 +163,12 @@ def enclose_range(
                 low_stopped = low.run(locate=False)
         bottom, first = task.conclude(LOWEST, low_stopped, locate=False)
         top, second = task.conclude(HIGHEST, high_stopped, locate=False)
-    minimum, maximum = bottom.minimum, -top.minimum
-    verdict = max(first, second, key=lambda v: list(Status).index(v.status))
-    if verdict.status is Status.SOLVED:
-        verdict = Verdict(Status.SOLVED, "Both ends of the range are enclosed to the tolerance.")
-    elif minimum.is_empty or maximum.is_empty:  # either search proves it for both
-        verdict, minimum = (first, minimum) if minimum.is_empty else (second, maximum)
-        maximum = minimum
-    # Each end lies on its own side of the other.
-    whole = Interval.empty() if minimum.is_empty else Interval(minimum.lo, maximum.hi)
+    # Every value is at least the one bound and at most the other, so if they cross there is none.
+    whole = from_any_bounds(np.array(bottom.minimum.lo), np.array(0.0 - top.minimum.lo))
+    verdict = judge_range(first, second, is_empty=whole.is_empty)
     return RangeResult(
-        range=whole, minimum=minimum & whole, maximum=maximum & whole, **task.common_fields(verdict)
+        range=whole,
+        minimum=bottom.minimum & whole,
+        maximum=-top.minimum & whole,
+        **task.common_fields(verdict),
     )

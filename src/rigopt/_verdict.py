@@ -27,6 +27,9 @@ class Verdict(NamedTuple):
     message: str
 
 
+_NOWHERE = Verdict(Status.INFEASIBLE, "The function is defined at no point of the box.")
+
+
 def judge(
     findings: Findings,
     stopped: Reason | None,
@@ -37,7 +40,7 @@ def judge(
     locate: bool,
 ) -> Verdict:
     if findings.minimum.is_empty:
-        return Verdict(Status.INFEASIBLE, "The function is defined at no point of the box.")
+        return _NOWHERE
     if stopped == "interrupt":
         return Verdict(Status.INTERRUPTED, "Stopped by Ctrl-C. The bounds hold, but may be wide.")
     if tolerance.is_met(findings.minimum):
@@ -52,6 +55,15 @@ def judge(
             "or shrink the box.",
         )
     return Verdict(Status.UNRESOLVED, _obstacle(findings, words, names))
+
+
+def judge_range(low: Verdict, high: Verdict, *, is_empty: bool) -> Verdict:
+    """The worse of the verdicts on the two ends."""
+    if is_empty:
+        return _NOWHERE
+    if low.status is high.status is Status.SOLVED:
+        return Verdict(Status.SOLVED, "Both ends of the range are enclosed to the tolerance.")
+    return max(low, high, key=lambda verdict: list(Status).index(verdict.status))
 
 
 def _located(findings: Findings, stopped: Reason | None, words: Words) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..expr._graph import Graph
-from ..interval import Interval, _numbers
+from ..interval import Interval, _numbers, pi
 from ..interval._interval import as_interval, choose, from_bounds
 from ..interval._numbers import Exact, Floats, NotANumberError
 from ._text import parse
@@ -31,7 +31,7 @@ class Box:
     outer: Interval
     inner_lo: Floats
     inner_hi: Floats
-    fixed: dict[int, Exact]  # the value of each variable whose bounds are exactly equal
+    fixed: dict[int, Exact | Interval]  # the value of each variable whose bounds are exactly equal
     names: tuple[str, ...] | None
 
     @property
@@ -123,7 +123,7 @@ def _is_one_side(first: Any, second: Any) -> bool:
     return False
 
 
-def _read_side(label: str, side: Any) -> tuple[list[float], Exact | None]:
+def _read_side(label: str, side: Any) -> tuple[list[float], Exact | Interval | None]:
     """The enclosures of the lower and of the upper bound, and their value if they are the same."""
     if _is_side(side) and _is_bound(side):
         if isinstance(side, str) and re.search(r"[\d,]", side):
@@ -149,8 +149,16 @@ def _read_side(label: str, side: Any) -> tuple[list[float], Exact | None]:
         )
     if lo_most == math.inf or hi_least == -math.inf:
         raise ValueError(f"the range of {label} holds no finite double: ({side[0]}, {side[1]})")
-    row = [lo_least, min(lo_most, hi_most), max(hi_least, lo_least), hi_most]
-    return row, lo if lo == hi else None
+    row = [lo_least, lo_most, hi_least, hi_most]
+    if lo is not None and hi is not None:
+        return row, lo if lo == hi else None
+    if side[0] is side[1] is pi or (isinstance(side[0], str) and side[0] == side[1]):
+        return row, Interval(lo_least, lo_most)
+    if lo_most > hi_least:
+        raise ValueError(
+            f"cannot prove that the bounds of {label} are in order: {side[0]}, {side[1]}"
+        )
+    return row, None
 
 
 def _read_bound(bound: Any) -> tuple[Exact | None, float, float]:

@@ -31,7 +31,8 @@ _ONE = Fraction(1)
 
 def _lower_bounds(growth: Growth, nearest: Floats) -> Floats:
     t = Interval(nearest, np.inf)
-    return np.min([(t**d * Interval(g, np.inf)).lo for d, g in growth.items()], axis=0)
+    bounds = [(t**d * Interval(g, np.inf)).lo for d, g in growth.items()]
+    return np.min([np.full(len(t), np.inf), *bounds], axis=0)
 
 
 class Asymptotes:
@@ -68,7 +69,8 @@ class Asymptotes:
                 return {_ONE: -np.inf}
             if degree > 0 and bound < 0:
                 return {_ONE: -np.inf}  # the other faces could not mend that
-            growth[degree] = min(growth.get(degree, float_info.max), bound)
+            if bound < np.inf:  # else f is defined nowhere on this face
+                growth[degree] = min(growth.get(degree, bound), bound)
         return growth
 
     def _faces(self, cube: Interval, sides: Iterable[int]) -> Iterator[Interval]:

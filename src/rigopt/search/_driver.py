@@ -30,12 +30,14 @@ class Goal(Protocol):
 class Driver:
     def __init__(self, goal: Goal, dimension: int, budget: Budget, bisection: Bisection) -> None:
         self.frontier = Frontier(dimension)
+        self.intact = True
         self._goal, self._budget, self._bisection = goal, budget, bisection
 
     def run(self, boxes: float = math.inf) -> None:
         """Work until the frontier is empty or about so many more boxes have been examined.
 
-        If anything is raised, as `Stop` is, every solution is still with the frontier or the goal.
+        After `Stop`, every solution is still with the frontier or the goal. So it is after any
+        other exception, unless that broke into a move of boxes and left `intact` false.
         """
         goal, budget, frontier = self._goal, self._budget, self.frontier
         last = budget.boxes + boxes
@@ -45,6 +47,7 @@ class Driver:
             if room < 1:
                 raise Stop("max_boxes")
             size = min(_MAX_BATCH, _MAX_WORK // goal.cost, room)
+            self.intact = False
             in_hand = frontier.take(max(1, int(size) // 2))
             try:
                 in_hand = goal.triage(in_hand)
@@ -57,3 +60,4 @@ class Driver:
                     in_hand = goal.triage(goal.examine(children))
             finally:
                 frontier.put(in_hand)
+                self.intact = True

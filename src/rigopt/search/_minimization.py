@@ -10,7 +10,7 @@ from ..ad._objective import Objective
 from ..formats._box import Box
 from ..interval import Interval
 from ..interval._interval import concatenate
-from ..interval._numbers import Floats
+from ..interval._numbers import Exact, Floats
 from ..interval._span import Grade
 from ._asymptotes import Asymptotes
 from ._batch import Batch, Flags, Rows
@@ -58,7 +58,8 @@ class Minimization:
         self._goal = MinimumGoal(objective, box, tolerance, bisection, asymptotes)
         self._driver = Driver(self._goal, box.dimension, budget, bisection)
         whole = box.outer[None]
-        self._driver.frontier.put(Batch.of(Rows(whole, objective.value(whole)[0].lo)))
+        self._root = Batch.of(Rows(whole, objective.value(whole)[0].lo))
+        self._driver.frontier.put(self._root)
         with np.errstate(all="ignore"):
             self._goal.incumbent.evaluate(self._middles(whole))
 
@@ -82,8 +83,12 @@ class Minimization:
                     self._locate()
         except Stop as stop:
             return stop.reason
-        except KeyboardInterrupt:
+        except KeyboardInterrupt:  # from a signal handler that is not ours, at any instruction
+            if self._budget.interrupted:
+                raise
             self._budget.interrupted = True
+            if not self._driver.intact:
+                self._driver.frontier.put(self._root)
             return "interrupt"
         return None
 
@@ -171,10 +176,14 @@ class Minimization:
         x = fun = None
         if incumbent.x is not None:
             x = incumbent.x + 0.0
-            x[list(self._box.fixed)] = [float(value) for value in self._box.fixed.values()]
+            x[list(self._box.fixed)] = [_nearest(value) for value in self._box.fixed.values()]
             fun = min(max(incumbent.value.mid, minimum.lo), minimum.hi)
         trouble = rows.boxes[rows.lower.argmin()] if len(rows) else None
         return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
+
+
+def _nearest(value: Exact | Interval) -> float:
+    return value.mid if isinstance(value, Interval) else float(value)
 
 
 def _sorted(boxes: Interval) -> Interval:
