@@ -234,6 +234,11 @@ def test_bad_input(box, options, error, cause):
         ro.minimize(lambda x: x[0], box, **options)
 
 
+def test_the_best_point_is_never_worse_than_the_minimum():
+    result = solve("sin(x/10)", (10**13, 10**13 + 500))  # where x/10 is rounded by 1e-4
+    assert oracle.encloses(result.minimum, (arb(result.x[0]) / 10).sin())
+
+
 def test_maximize_mirrors_minimize():
     result = ro.maximize("x*exp(-x)", [(0, 9)])
     assert oracle.encloses(result.maximum, 1 / E) and holding(result.maximizers, [1]) == 1

@@ -272,6 +272,8 @@ def _array_ufunc(
     arrays = [_lifted(graph, x) for x in inputs]
     if ufunc in _LOGIC:
         arrays = [as_objects(np.frompyfunc(_truth, 1, 1)(array)) for array in arrays]
+    if ufunc.__name__ == "real":  # from NumPy 2.5 on, `.real` is a ufunc that has no public name
+        ufunc = np.positive
     if ufunc in ops.BY_UFUNC and (ufunc not in _OPERATORS or method in ("reduce", "accumulate")):
         scalar: Any = partial(Symbol._apply, ops.BY_UFUNC[ufunc])
     elif (scalar := _OPERATORS.get(ufunc)) is None and ufunc is not np.matmul:

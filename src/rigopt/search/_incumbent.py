@@ -41,12 +41,6 @@ class Incumbent:
                 self.bound = values.hi[best]
         return thin, values if defined.all() else choose(defined, values, Interval.entire())
 
-    def prefer(self, x: Floats) -> None:
-        """Offer a point, and let it stand as the best one unless it is proved to be worse."""
-        _, values = self.evaluate(x[None])
-        if values.lo[0] <= self.bound and values.hi[0] < np.inf:
-            self.x, self.value = self._box.feasible(x).mid, values[0]
-
     def try_edges(self, boxes: Interval, centres: Floats) -> None:
         """Offer points on the boxes' edges: at a jump, the lowest value may be nowhere else."""
         choices = self._random.integers(3, size=boxes.shape)

@@ -164,6 +164,20 @@ class Minimization:
         values, grades = self._objective.value(candidates)
         return exact.all(axis=1) & (grades >= Grade.DEFINED) & (is_last | (values.hi <= minimum.lo))
 
+    def _best_point(
+        self, x: Floats, minimizers: Interval, minimum: Interval
+    ) -> tuple[Floats, Interval]:
+        """The incumbent and its value; or a proved minimiser, if only rounding made that lose."""
+        value = self._goal.incumbent.value
+        if len(minimizers):
+            points = self._box.feasible(minimizers.mid)
+            values, _ = self._objective.value(points)
+            best = values.hi.argmin()
+            is_tie = values.hi[best] <= value.hi + 2 * value.width
+            if is_tie and self._tolerance.is_met(minimum | values[best]):
+                x, value = points.mid[best], values[best]
+        return x + 0.0, value
+
     def findings(self) -> Findings:
         incumbent = self._goal.incumbent
         with np.errstate(all="ignore"):
@@ -175,9 +189,10 @@ class Minimization:
         minimizers, candidates = concatenate([minimizers, candidates[alone]]), candidates[~alone]
         x = fun = None
         if incumbent.x is not None:
-            x = incumbent.x + 0.0
-            x[list(self._box.fixed)] = [_nearest(value) for value in self._box.fixed.values()]
-            fun = min(max(incumbent.value.mid, minimum.lo), minimum.hi)
+            x, value = self._best_point(incumbent.x, minimizers, minimum)
+            x[list(self._box.fixed)] = [_nearest(fixed) for fixed in self._box.fixed.values()]
+            minimum = Interval(minimum.lo, max(minimum.hi, value.hi))
+            fun = max(value.mid, minimum.lo)
         trouble = rows.boxes[rows.lower.argmin()] if len(rows) else None
         return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
 

@@ -37,7 +37,7 @@ class Proved:
             enclosure, region, value = prove_minimizer(self._objective, self._box, x, expand=True)
         except VerificationError:
             return False
-        self._incumbent.prefer(enclosure.mid)
+        self._incumbent.evaluate(enclosure.mid[None])
         minimizers, regions = self._found
         # Disjoint enclosures hold different points. One that meets another may be the same.
         if nonempty(minimizers.boxes & enclosure).any():
