@@ -18,7 +18,8 @@ from .interval import _operations as ops
 from .interval._interval import from_any_bounds
 from .interval._rows import prepare
 from .search._budget import Budget, Reason
-from .search._minimization import Findings, Minimization
+from .search._findings import Findings
+from .search._minimization import Minimization
 from .search._tolerance import Tolerance
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._results import Status, box_text
 from .search._budget import Reason
-from .search._minimization import Findings
+from .search._findings import Findings
 from .search._tolerance import Tolerance
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..interval import Interval
 from ..interval._interval import from_bounds
 from ..interval._numbers import Floats
-from ._batch import Batch, Flags, Rows
+from ._batch import Batch, Flags, Rows, any_side
 
 _VAST = 1e12
 
@@ -31,6 +31,20 @@ def relative_widths(boxes: Interval, whole: Interval) -> Floats:
     scale = np.where((full > 0) & (full < _VAST), full, 1 + boxes.mag)
     tails = 1 / (1 + np.log10(np.maximum(boxes.mig, 1.0)))
     return np.where(np.isinf(hi - lo), tails, (hi - lo) / scale)
+
+
+def smear(boxes: Interval, steepness: Floats) -> Floats:
+    """How much a function with slopes up to `steepness` may change along each side."""
+    widths = boxes.hi - boxes.lo
+    return np.where((steepness == 0) | (widths == 0), 0.0, steepness * widths)
+
+
+def side_weights(boxes: Interval, steepness: Floats, whole: Interval) -> Floats:
+    """The smear. Where that is unbounded it is no guide, and the sides that matter take turns."""
+    weights = smear(boxes, steepness)
+    if (wild := any_side(np.isinf(weights))).any():
+        weights = np.where(wild[:, None], relative_widths(boxes, whole) * (steepness > 0), weights)
+    return weights * can_split(boxes)
 
 
 @dataclass(frozen=True)

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..ad._objective import Objective
 from ..formats._box import Box
 from ..interval import Interval
-from ..interval._interval import concatenate
-from ..interval._numbers import Exact, Floats
-from ..interval._span import Grade
+from ..interval._numbers import Floats
 from ._asymptotes import Asymptotes
-from ._batch import Batch, Flags, Rows
+from ._batch import Batch, Rows
 from ._bisection import Bisection
 from ._budget import Budget, Reason, Stop
 from ._driver import Driver
-from ._merging import clusters, merged, thinned
+from ._findings import Findings, gather
+from ._merging import clusters, thinned
 from ._minimum import MinimumGoal
 from ._tolerance import Tolerance
 
@@ -27,16 +24,6 @@ _LEAST_WORK, _LEAST_BOXES = 5_000_000, 30_000
 _FAILURES_PER_ROUND = 4
 # There may be no end of minimisers, as of sin on the whole line. One proof costs about 1000 boxes.
 _LEAST_PROOFS, _BOXES_PER_PROOF = 500, 1000
-
-
-@dataclass(frozen=True)
-class Findings:
-    minimum: Interval  # empty if f is defined nowhere
-    minimizers: Interval
-    candidates: Interval
-    trouble: Interval | None  # the box with the least lower bound, among the candidates
-    x: Floats | None
-    fun: float | None
 
 
 class Minimization:
@@ -52,8 +39,7 @@ class Minimization:
         *,
         nested: bool = False,
     ) -> None:
-        self._box, self._tolerance, self._budget = box, tolerance, budget
-        self._objective = objective
+        self._budget = budget
         asymptotes = None if nested else Asymptotes(objective, box, self._quick_lower_bound)
         self._goal = MinimumGoal(objective, box, tolerance, bisection, asymptotes)
         self._driver = Driver(self._goal, box.dimension, budget, bisection)
@@ -73,7 +59,7 @@ class Minimization:
 
     def run(self, *, locate: bool) -> Reason | None:
         """None if the search came to its own end."""
-        self._objective.graph.watch = self._budget.check  # derivatives can take long to build
+        self._goal.objective.graph.watch = self._budget.check  # derivatives can take long to build
         try:
             with np.errstate(all="ignore"):  # infinite bounds are normal here
                 if not self._goal.locating:
@@ -94,7 +80,7 @@ class Minimization:
 
     def _is_met(self) -> bool:
         minimum = self.minimum()
-        return minimum.is_empty or self._tolerance.is_met(minimum)
+        return minimum.is_empty or self._goal.tolerance.is_met(minimum)
 
     def _locate(self) -> None:
         """Alternate proofs with splitting. Each new minimiser earns more effort."""
@@ -116,7 +102,7 @@ class Minimization:
     def _prove_clusters(self, most: int) -> int:
         """Try for a proof from the lowest point of each cluster, and count the successes."""
         goal, incumbent = self._goal, self._goal.incumbent
-        rows = thinned(self._open_boxes(), max(2, 100_000 // self._box.dimension))
+        rows = thinned(self._open_boxes(), max(2, 100_000 // goal.box.dimension))
         if not len(rows):
             return 0
         points = self._middles(rows.boxes)
@@ -142,66 +128,10 @@ class Minimization:
         rows = Rows.join(parts)
         return goal.proved.exclude(rows.where(rows.lower < np.inf))
 
-    def minimum(self, open_boxes: Rows | None = None) -> Interval:
-        """The infimum is the best point's value, or is taken or approached in a box on record."""
-        goal, bound = self._goal, self._goal.incumbent.bound
-        if open_boxes is None:
-            lows = [goal.close.lower, goal.stuck.lower]
-            lows += [batch.lower.min() for batch in self._driver.frontier.batches()]
-        else:
-            lows = [open_boxes.lower.min(initial=np.inf)]
-        lower = min(*lows, goal.proved.below(bound).lower.min(initial=bound))
-        return Interval.empty() if lower == np.inf else Interval(lower, bound)
-
-    def _isolated(self, candidates: Interval, minimum: Interval, *, is_last: bool) -> Flags:
-        """Which candidates are strict minimisers by exclusion, whatever their smoothness.
-
-        Take one that has shrunk to a feasible point. It is a global minimiser if its value is the
-        minimum, or if nothing else is left. All others are in boxes that keep away from it.
-        """
-        box, lo, hi = self._box, candidates.lo, candidates.hi
-        exact = box.is_fixed | ((lo == hi) & (box.inner_lo <= lo) & (hi <= box.inner_hi))
-        values, grades = self._objective.value(candidates)
-        return exact.all(axis=1) & (grades >= Grade.DEFINED) & (is_last | (values.hi <= minimum.lo))
-
-    def _best_point(
-        self, x: Floats, minimizers: Interval, minimum: Interval
-    ) -> tuple[Floats, Interval]:
-        """The incumbent and its value; or a proved minimiser, if only rounding made that lose."""
-        value = self._goal.incumbent.value
-        if len(minimizers):
-            points = self._box.feasible(minimizers.mid)
-            values, _ = self._objective.value(points)
-            best = values.hi.argmin()
-            is_tie = values.hi[best] <= value.hi + 2 * value.width
-            if is_tie and self._tolerance.is_met(minimum | values[best]):
-                x, value = points.mid[best], values[best]
-        return x + 0.0, value
+    def minimum(self) -> Interval:
+        lows = [batch.lower.min() for batch in self._driver.frontier.batches()]
+        return self._goal.minimum(min(self._goal.close.lower, self._goal.stuck.lower, *lows))
 
     def findings(self) -> Findings:
-        incumbent = self._goal.incumbent
         with np.errstate(all="ignore"):
-            rows = self._open_boxes()
-            candidates = merged(rows, self._box.outer).boxes
-        minimum = self.minimum(rows)
-        minimizers = self._goal.proved.below(incumbent.bound).boxes
-        alone = self._isolated(candidates, minimum, is_last=len(candidates) + len(minimizers) == 1)
-        minimizers, candidates = concatenate([minimizers, candidates[alone]]), candidates[~alone]
-        x = fun = None
-        if incumbent.x is not None:
-            x, value = self._best_point(incumbent.x, minimizers, minimum)
-            x[list(self._box.fixed)] = [_nearest(fixed) for fixed in self._box.fixed.values()]
-            minimum = Interval(minimum.lo, max(minimum.hi, value.hi))
-            fun = max(value.mid, minimum.lo)
-        trouble = rows.boxes[rows.lower.argmin()] if len(rows) else None
-        return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
-
-
-def _nearest(value: Exact | Interval) -> float:
-    return value.mid if isinstance(value, Interval) else float(value)
-
-
-def _sorted(boxes: Interval) -> Interval:
-    """By the first side, then the second, and so on. Rounding errors do not break ties."""
-    keys = np.clip(boxes.mid, -1e38, 1e38).astype(np.float32)
-    return boxes[np.lexsort(keys.T[::-1])] + 0.0
+            return gather(self._goal, self._open_boxes())

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..ad._objective import Objective
 from ..formats._box import Box
+from ..interval import Interval
 from ..interval._numbers import Floats
 from ..interval._span import Grade
 from . import _first_order
 from ._asymptotes import Asymptotes
 from ._batch import Batch, Rows, any_side
-from ._bisection import Bisection, can_split, relative_widths
+from ._bisection import Bisection, can_split, relative_widths, side_weights, smear
 from ._first_order import Study
 from ._incumbent import Incumbent
 from ._merging import Shelf
@@ -24,7 +25,6 @@ from ._tolerance import Tolerance
 _HESSIAN_AFTER = 2000
 # One evaluation in a local search takes about as long as this many instructions.
 _EVALUATION_COST = 20_000
-
 # The second-order steps pay if they exclude this share of the boxes that they are tried on.
 _PAYS = 0.25
 
@@ -44,8 +44,8 @@ class MinimumGoal:
         bisection: Bisection,
         asymptotes: Asymptotes | None,
     ) -> None:
-        self._objective, self._box = objective, box
-        self._tolerance, self._bisection = tolerance, bisection
+        self.objective, self.box = objective, box
+        self.tolerance, self._bisection = tolerance, bisection
         self._asymptotes = asymptotes
         self.incumbent = Incumbent(objective, box)
         self.proved = Proved(objective, box, self.incumbent)
@@ -56,19 +56,25 @@ class MinimumGoal:
         self._examined = self._batches = self._work = 0
         self._descended_at = self._tried_at = np.inf  # the best value when these were last done
 
+    def minimum(self, lowest_open: float) -> Interval:
+        """The infimum is at the best point, at a proved minimiser, or in a box that is open."""
+        bound = self.incumbent.bound
+        lower = min(lowest_open, self.proved.below(bound).lower.min(initial=bound))
+        return Interval.empty() if lower == np.inf else Interval(lower, bound)
+
     def triage(self, batch: Batch) -> Batch:
         bound = self.incumbent.bound
         batch = batch.where(batch.lower <= bound)
         if self.locating:
             return batch
         # Work above a stuck box's lower bound would not narrow the minimum from below either.
-        close = batch.lower >= min(self._tolerance.threshold(bound), self.stuck.lower)
+        close = batch.lower >= min(self.tolerance.threshold(bound), self.stuck.lower)
         if close.any():
             self.close.put(batch.where(close), bound)
         return batch.where(~close)
 
     def examine(self, rows: Rows) -> Batch:
-        objective, box, incumbent = self._objective, self._box, self.incumbent
+        objective, box, incumbent = self.objective, self.box, self.incumbent
         self._examined += len(rows)
         self._batches += 1
         self._work += len(rows) * self.cost + 10 * _EVALUATION_COST
@@ -89,7 +95,7 @@ class MinimumGoal:
 
     def _improve(self, study: Study) -> None:
         """Search locally from a new best point, and now and then from the best in the batch."""
-        incumbent, threshold = self.incumbent, self._tolerance.threshold
+        incumbent, threshold = self.incumbent, self.tolerance.threshold
         if (rough := study.grade < Grade.CONTINUOUS).any():
             incumbent.try_edges(study.boxes[rough], study.centre[rough])
         if incumbent.x is None or not len(study) or study.lower.min() >= threshold(incumbent.bound):
@@ -113,23 +119,18 @@ class MinimumGoal:
 
     def _plan(self, study: Study) -> Batch:
         """Weigh the sides for the next split, and shelve the boxes that are stuck."""
-        boxes, whole = study.boxes, self._box.outer
+        boxes, ones = study.boxes, np.ones(self.box.dimension)
         steepness = np.maximum(-study.gradient.lo, study.gradient.hi)
-        smear = _smear(steepness, boxes.hi - boxes.lo)
         rough = study.grade < Grade.CONTINUOUS
-        variation = smear @ np.ones(boxes.shape[1])
-        weights = smear
-        if (wild := rough | ~np.isfinite(variation)).any():
-            # The gradient is no guide here, so the sides that matter take turns.
-            matters = np.where(rough[:, None], self._objective.depends_on, steepness > 0)
-            weights = np.where(wild[:, None], relative_widths(boxes, whole) * matters, smear)
-        weights = weights * can_split(boxes)
+        # Across a jump or a gap, f may change by any amount along any side that it depends on.
+        steepness[rough] = np.where(self.objective.depends_on, np.inf, 0.0)
+        weights = side_weights(boxes, steepness, self.box.outer)
 
         # A box is spent if f varies less across it than its value at one point is uncertain.
+        variation, before = (smear(x, steepness) @ ones for x in (boxes, study.measured))
         noise = study.at_centre.hi - study.at_centre.lo
-        spent = ~any_side(weights > 0) | (~wild & np.isfinite(noise) & (variation <= noise / 8))
+        spent = ~any_side(weights > 0) | (np.isfinite(noise) & (variation <= noise / 8))
         # One that has shrunk much, or is spent, deserves fresh bounds before anything else.
-        before = _smear(steepness, study.measured.hi - study.measured.lo) @ np.ones(boxes.shape[1])
         shrunk = variation < before / 4
         stuck = spent & ~shrunk
         if stuck.any():
@@ -147,13 +148,8 @@ class MinimumGoal:
 
     def _priority(self, study: Study) -> Floats:
         if self.locating:  # breadth first, so that no cluster takes all the effort
-            widths = relative_widths(study.boxes, self._box.outer)
-            return -(widths @ self._objective.depends_on)
+            widths = relative_widths(study.boxes, self.box.outer)
+            return -(widths @ self.objective.depends_on)
         # The lowest bound first, and among near ties the box with the better point.
         promise = study.lower + (study.at_centre.hi - study.lower) / 64
         return np.where(np.isfinite(promise), promise, study.lower)
-
-
-def _smear(steepness: Floats, widths: Floats) -> Floats:
-    """How much f may change along each side."""
-    return np.where((steepness == 0) | (widths == 0), 0.0, steepness * widths)

@@ -1,0 +1,79 @@
+"""From the state of a minimisation, finished or not, to what is reported."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..interval import Interval
+from ..interval._interval import concatenate
+from ..interval._numbers import Floats
+from ..interval._span import Grade
+from ._batch import Flags, Rows
+from ._merging import merged
+from ._minimum import MinimumGoal
+
+
+@dataclass(frozen=True)
+class Findings:
+    minimum: Interval  # empty if f is defined nowhere
+    minimizers: Interval
+    candidates: Interval
+    trouble: Interval | None  # the box with the least lower bound, among the candidates
+    x: Floats | None
+    fun: float | None
+
+
+def gather(goal: MinimumGoal, open_boxes: Rows) -> Findings:
+    """`open_boxes` are all that may hold a global minimiser besides the proved ones."""
+    minimum = goal.minimum(open_boxes.lower.min(initial=np.inf))
+    minimizers = goal.proved.below(goal.incumbent.bound).boxes
+    candidates = merged(open_boxes, goal.box.outer).boxes
+    alone = _isolated(goal, candidates, minimum, is_last=len(candidates) + len(minimizers) == 1)
+    minimizers, candidates = concatenate([minimizers, candidates[alone]]), candidates[~alone]
+    x = fun = None
+    if goal.incumbent.x is not None:
+        x, value = _best_point(goal, goal.incumbent.x, minimizers, minimum)
+        minimum = Interval(minimum.lo, max(minimum.hi, value.hi))
+        fun = max(value.mid, minimum.lo)
+    trouble = open_boxes.boxes[open_boxes.lower.argmin()] if len(open_boxes) else None
+    return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
+
+
+def _isolated(
+    goal: MinimumGoal, candidates: Interval, minimum: Interval, *, is_last: bool
+) -> Flags:
+    """Which candidates are strict minimisers by exclusion, whatever their smoothness.
+
+    Take one that has shrunk to a feasible point. It is a global minimiser if its value is the
+    minimum, or if nothing else is left. All others are in boxes that keep away from it.
+    """
+    box, lo, hi = goal.box, candidates.lo, candidates.hi
+    exact = box.is_fixed | ((lo == hi) & (box.inner_lo <= lo) & (hi <= box.inner_hi))
+    values, grades = goal.objective.value(candidates)
+    return exact.all(axis=1) & (grades >= Grade.DEFINED) & (is_last | (values.hi <= minimum.lo))
+
+
+def _best_point(
+    goal: MinimumGoal, x: Floats, minimizers: Interval, minimum: Interval
+) -> tuple[Floats, Interval]:
+    """The incumbent and its value; or a proved minimiser, if only rounding made that lose."""
+    value = goal.incumbent.value
+    if len(minimizers):
+        points = goal.box.feasible(minimizers.mid)
+        values, _ = goal.objective.value(points)
+        best = values.hi.argmin()
+        is_tie = values.hi[best] <= value.hi + 2 * value.width
+        if is_tie and goal.tolerance.is_met(minimum | values[best]):
+            x, value = points.mid[best], values[best]
+    x = x + 0.0  # a copy, without −0
+    for position, fixed in goal.box.fixed.items():
+        x[position] = fixed.mid if isinstance(fixed, Interval) else float(fixed)
+    return x, value
+
+
+def _sorted(boxes: Interval) -> Interval:
+    """By the first side, then the second, and so on. Rounding errors do not break ties."""
+    keys = np.clip(boxes.mid, -1e38, 1e38).astype(np.float32)
+    return boxes[np.lexsort(keys.T[::-1])] + 0.0
