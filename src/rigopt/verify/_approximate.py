@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..formats._box import Box
 from ..interval import Interval
 from ..interval._interval import point
 from ..interval._numbers import Floats
+from ._blas import single_threaded_blas
 
 
 def newton(
@@ -72,8 +72,7 @@ def descend(objective: Objective, box: Box, x: Floats, evaluations: int) -> tupl
     lo = np.minimum(box.inner_lo, box.inner_hi)
     hi = np.where(box.inner_lo > box.inner_hi, lo, box.inner_hi)
     options = {"maxfun": evaluations, "ftol": 1e-12, "gtol": 1e-10}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with single_threaded_blas():
         start = np.clip(x, lo, hi)
         minimize(
             value_and_gradient,
