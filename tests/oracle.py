@@ -49,6 +49,8 @@ def _pow(x, y):
 
 def _power(x, y):
     if not y.is_integer():
+        if y.contains_integer() and not x > 0:
+            raise Undecided
         return _pow(x, y)
     require(sign(x) != 0 or y >= 0)
     if y == 0 or x == 0:
@@ -78,6 +80,7 @@ FUNCTIONS = {
     "sqrt": _partial(arb.sqrt, lambda x: sign(x) >= 0),
     "pow": _pow,
     "power": _power,
+    "real_power": _power,
     "exp": arb.exp,
     "log": _partial(arb.log, lambda x: sign(x) > 0),
     "xlogx": _partial(lambda x: x * x.log(), lambda x: sign(x) > 0),

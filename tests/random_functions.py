@@ -9,18 +9,30 @@ import oracle
 import rigopt as ro
 
 SMOOTH = ["add", "add", "sub", "mul", "mul", "neg", "square", "sin", "cos", "atan", "tanh", "exp"]
-PARTIAL = ["div", "sqrt", "log", "pow", "power", "tan", "asin", "acos", "atan2", "sinh", "cosh"]
+PARTIAL = [
+    "div",
+    "sqrt",
+    "log",
+    "real_power",
+    "power",
+    "tan",
+    "asin",
+    "acos",
+    "atan2",
+    "sinh",
+    "cosh",
+]
 ROUGH = ["abs", "abs", "min", "max", "sign", "floor", "ceil", "where"]
 EVERYTHING = SMOOTH * 2 + PARTIAL + ROUGH
 
-_BINARY = {"add", "sub", "mul", "div", "pow", "atan2", "min", "max"}
+_BINARY = {"add", "sub", "mul", "div", "real_power", "atan2", "min", "max"}
 _OPERATORS = {
     "neg": operator.neg,
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
     "div": operator.truediv,
-    "pow": operator.pow,
+    "real_power": operator.pow,
     "power": operator.pow,
 }
 _CONSTANTS = [0, 1, 2, -1, 0.5, 3, -0.75, Fraction(1, 10), Fraction(-7, 3)]
@@ -50,7 +62,7 @@ class RandomFunction:
                 operands = [earlier() for _ in range(4)] + [pick(_RELATIONS)]
             elif name == "power":
                 operands = [earlier(), Fraction(pick(_EXPONENTS))]
-            elif name in _BINARY and name != "pow" and rng.random() < 0.4:
+            elif name in _BINARY and name != "real_power" and rng.random() < 0.4:
                 operands = [earlier(), Fraction(pick(_CONSTANTS))][:: pick([1, -1])]
             else:
                 operands = [earlier() for _ in range(1 + (name in _BINARY))]

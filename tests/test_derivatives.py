@@ -171,6 +171,16 @@ def test_a_branch_that_is_taken_at_one_point_only():
     assert 1 in f(ro.ad.gradient_init([1])).gradient[0]
 
 
+def test_a_varying_exponent_allows_a_negative_base():
+    x = ro.ad.gradient_init([-2, 2.5])
+    y = x[0] ** np.floor(x[1])
+    assert (
+        4 in y.value
+        and [-4, 0] in y.gradient
+        and [-4, 0] in ro.gradient("x[0]^floor(x[1])", [-2, 2.5])
+    )
+
+
 def test_an_interval_exponent_is_a_constant():
     assert (ro.ad.gradient_init(ro.Interval(-2, 1)) ** ro.Interval(2)).gradient[0] == ro.Interval(
         -4, 2

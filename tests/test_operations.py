@@ -48,7 +48,7 @@ def test_at_points_the_result_is_enclosed_within_four_ulps(op, rng):
             assert result[i].is_empty, x
             continue
         assert oracle.encloses(result[i], y), x
-        if op.ufunc is not None or op in (ops.POW, ops.POWER):
+        if op.ufunc is not None or op in (ops.POW, ops.POWER, ops.REAL_POWER):
             best = oracle.outward(y)
             assert oracle.ulps(result.lo[i], best.lo) <= slack, x
             assert oracle.ulps(result.hi[i], best.hi) <= slack, x

@@ -27,6 +27,7 @@ def masked(x):
 
 IDIOMS = [
     masked,
+    lambda x: np.max(np.stack([x[0], 1.0, x[1]])),
     lambda x: (
         np.sum(np.ones_like(x) * 10**10 * 10**10 * x) / 1e20 + np.sum(np.exp(np.zeros_like(x)))
     ),
@@ -110,6 +111,13 @@ def forgiving(x):
         return 1e10
 
 
+def penalised(x):
+    try:
+        return np.sum(np.log1p(np.asarray(x) ** 2))
+    except Exception:
+        return 1e10
+
+
 def in_place(x):
     y = np.zeros(2)
     y += x
@@ -141,7 +149,16 @@ def in_place(x):
         (lambda x: np.sum(x, dtype=int), TypeError, "dtype"),
         (lambda x: np.sum(x, where=DATA[:2] > 0), TypeError, "selected elements"),
         (lambda x: np.sum(x[x > 0]), IndexError, "np.where"),
-        (lambda x: (-1) ** x[0], ValueError, "negative number"),
+        (lambda x: np.sum(np.diff(x > 0)), TypeError, "subtract arrays of conditions"),
+        (lambda x: (x > 0).max() + (x[0] > 0), TypeError, "sum of two conditions"),
+        (lambda x: (x[0] > 0) & 2, TypeError, "join conditions"),
+        (lambda x: x[0] if np.isscalar(x[0]) else 7, TypeError, "constant on symbols"),
+        (penalised, TypeError, "constant on symbols"),
+        (lambda x: math.sin(x[:1]), TypeError, "use np.sin"),
+        (lambda x: x[0] % 1, TypeError, "np.floor"),
+        (lambda x: np.sum(x ^ 2), TypeError, "power is written"),
+        (lambda x: np.max([x[0], x[1]]), TypeError, "np.stack"),
+        (lambda x, y: x + y, TypeError, "dict box"),
         (42, TypeError, "callable or text"),
     ],
 )

@@ -45,7 +45,7 @@ class _Task:
 
     def describe(self) -> str:
         return ", ".join(
-            f"{words.extreme} in {search.minimum() if words is LOWEST else -search.minimum():.8g}"
+            f"{words.extreme} in {search.minimum() if words is LOWEST else -search.minimum():.7g}"
             for words, search in self._searches.items()
         )
 

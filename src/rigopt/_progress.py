@@ -20,10 +20,10 @@ def showing_progress(
     if wanted is not None and not isinstance(wanted, bool):
         raise TypeError(f"progress must be True, False or None, not {type(wanted).__name__}")
     due = 0.0 if wanted else _DELAY
-    status: Any = None
+    display: Any = None
 
     def tick() -> None:
-        nonlocal due, status
+        nonlocal due, display
         if budget.seconds < due:
             return
         text = f"{describe()}, {budget.boxes:,} boxes, {budget.seconds:.0f} s"
@@ -32,12 +32,19 @@ def showing_progress(
             due = budget.seconds + 10 * _PERIOD
             return
         from rich.console import Console
+        from rich.live import Live
         from rich.text import Text
 
-        line = Text(f"{text} (Ctrl-C stops with a valid result)", no_wrap=True, overflow="ellipsis")
-        if status is None:
-            status = stack.enter_context(Console(stderr=True).status(line))
-        status.update(line)
+        line = Text(f"{text} (Ctrl-C is safe)", no_wrap=True, overflow="crop")
+        if display is None:
+            live = Live(
+                console=Console(stderr=True),
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+            )
+            display = stack.enter_context(live)
+        display.update(line, refresh=True)
         due = budget.seconds + _PERIOD
 
     on_terminal = sys.stderr is not None and sys.stderr.isatty()

@@ -84,6 +84,8 @@ def _obstacle(findings: Findings, words: Words, names: tuple[str, ...] | None) -
             "No point was found where the function is proved defined, though there may be "
             f"one{near}. Its domain may be too thin to hold a double."
         )
+    if findings.minimum.hi == np.inf:
+        return "The function's values are beyond the range of doubles: rescale it."
     if findings.minimum.lo == -np.inf:
         return (
             f"The function appears unbounded {words.direction}{near}. If it is not, interval "

@@ -52,7 +52,7 @@ def _hessian(graph: Graph, outputs: list[int]) -> Jacobian:
 def gradient(f: Function, X: Any, *, args: Any = ()) -> Interval:
     """Enclose the gradient of `f` at every point of `X`, a box or a point, where it exists.
 
-    At a kink the result holds the slopes on both sides.
+    At a kink inside `X` the result holds the slopes on both sides.
     """
     return _enclose(read_function, f, X, args, _gradient, Grade.LIPSCHITZ)[0]
 

@@ -146,7 +146,7 @@ class Jet(ArrayArithmetic):
             isinstance(exponent, np.ndarray | list | tuple)
             and any(isinstance(item, Jet) for item in np.asarray(exponent, dtype=object).flat)
         )
-        return cls._apply(ops.POW if varies else ops.POWER, base, exponent)
+        return cls._apply(ops.REAL_POWER if varies else ops.POWER, base, exponent)
 
     def _compare(self, ufunc: np.ufunc, left: Any, right: Any) -> Any:
         values: list[Any] = [x.value if isinstance(x, Jet) else x for x in (left, right)]

@@ -44,6 +44,13 @@ def _asin(z: Any, x: Any) -> Any:
     return 1 / call(ops.SQRT, 1 - x**2)
 
 
+def _power(op: Operation) -> tuple[Callable[..., Any], ...]:
+    return (
+        lambda z, x, y: chain(y, call(op, x, y - 1)),
+        lambda z, x, y: chain(z, call(ops.LOG, x)),
+    )
+
+
 RULES: dict[Operation, tuple[Callable[..., Any], ...]] = {
     ops.NEG: (lambda z, x: -1,),
     ops.ADD: (lambda z, x, y: 1, lambda z, x, y: 1),
@@ -52,14 +59,9 @@ RULES: dict[Operation, tuple[Callable[..., Any], ...]] = {
     ops.DIV: (lambda z, x, y: 1 / y, lambda z, x, y: -z / y),
     ops.SQUARE: (lambda z, x: x + x,),
     ops.SQRT: (lambda z, x: 0.5 / z,),
-    ops.POW: (
-        lambda z, x, y: chain(y, call(ops.POW, x, y - 1)),
-        lambda z, x, y: chain(z, call(ops.LOG, x)),
-    ),
-    ops.POWER: (
-        lambda z, x, y: chain(y, call(ops.POWER, x, y - 1)),
-        lambda z, x, y: _jump_either_way(y),  # y is constant between jumps
-    ),
+    ops.POW: _power(ops.POW),
+    ops.REAL_POWER: _power(ops.REAL_POWER),
+    ops.POWER: _power(ops.POWER)[:1],
     ops.EXP: (lambda z, x: z,),
     ops.LOG: (lambda z, x: 1 / x,),
     ops.XLOGX: (lambda z, x: call(ops.LOG, x) + 1,),

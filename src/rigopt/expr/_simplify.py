@@ -14,7 +14,7 @@ from ..interval import Interval
 from ..interval import _operations as ops
 from ..interval._operations import Operation
 from ..interval._span import Grade
-from ._graph import MAX_EXACT_BITS, VARIABLE, Graph
+from ._graph import MAX_EXACT_BITS, Graph
 from ._tape import Tape
 
 _RATIONAL: dict[Operation, Callable[..., Fraction | int]] = {
@@ -35,14 +35,13 @@ _RATIONAL: dict[Operation, Callable[..., Fraction | int]] = {
     ops.EQUAL: operator.eq,
     ops.CHAIN: operator.mul,
 }
-_STEPS = {ops.FLOOR, ops.CEIL, ops.SIGN, ops.LESS, ops.EQUAL}
 _COMMUTATIVE = {ops.ADD, ops.MUL, ops.CHAIN, ops.MIN, ops.MAX, ops.EQUAL}
 
 
 def apply(graph: Graph, op: Operation, *arguments: int) -> int:
     """The node for `op` on these nodes."""
     constants = graph.constants
-    if op is ops.POW and _moves_in_steps(graph, arguments[1]):
+    if op is ops.REAL_POWER and arguments[1] in constants:
         op = ops.POWER
     if arguments[0] in constants and all(a in constants for a in arguments):
         if (key := (op.code, *arguments)) not in graph.folded:
@@ -54,19 +53,6 @@ def apply(graph: Graph, op: Operation, *arguments: int) -> int:
     if op in _COMMUTATIVE and arguments[0] > arguments[1]:
         arguments = arguments[::-1]
     return graph.operation(op, *arguments)
-
-
-def _moves_in_steps(graph: Graph, node: int) -> bool:
-    """Whether a node is constant between jumps, so that it may well be an integer."""
-    pending, seen = [node], {node}
-    while pending:
-        code, *arguments = graph.nodes[pending.pop()]
-        if code == VARIABLE:
-            return False
-        if code >= 0 and ops.OPERATIONS[code] not in _STEPS:
-            pending += (fresh := set(arguments) - seen)
-            seen |= fresh
-    return True
 
 
 def _bits(x: Fraction | int) -> int:
@@ -151,10 +137,13 @@ def _div(graph: Graph, x: int, y: int) -> int | None:
     return None
 
 
-def _pow(graph: Graph, x: int, y: int) -> int | None:
-    if x in graph.constants and graph.constants[x].hi < 0:
-        raise ValueError("a negative number cannot be raised to a power that varies continuously")
-    return graph.operation(ops.EXP, graph.operation(ops.XLOGX, x)) if x == y else None
+def _real_power(graph: Graph, x: int, y: int) -> int | None:
+    if x != y:
+        return None
+    # As a power of intervals, x^x would be all of [0, 1] near 0.
+    positive, rest = apply(graph, ops.LESS, graph.zero, x), apply(graph, ops.MIN, x, graph.zero)
+    smooth = graph.operation(ops.EXP, graph.operation(ops.XLOGX, x))
+    return graph.operation(ops.WHERE, positive, smooth, graph.operation(ops.REAL_POWER, rest, rest))
 
 
 def _power(graph: Graph, x: int, y: int) -> int | None:
@@ -180,7 +169,7 @@ _RULES: dict[Operation, Callable[..., int | None]] = {
     ops.SUB: _sub,
     ops.MUL: _mul,
     ops.DIV: _div,
-    ops.POW: _pow,
+    ops.REAL_POWER: _real_power,
     ops.POWER: _power,
     ops.WHERE: _where,
     ops.CHAIN: _chain,

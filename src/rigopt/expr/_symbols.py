@@ -17,13 +17,18 @@ from ..interval._overloading import COMPOSITES, Arithmetic, exact_base
 from . import _idioms, _simplify
 from ._graph import Graph
 
+_ON_TRUTHS = {ops.MUL, ops.MIN, ops.MAX, ops.WHERE}  # of conditions these give a condition
 _SCALARS = (float, int, str, np.generic)
 
 
 def node_of(graph: Graph, x: Any) -> int:
     """The node of a symbol or of a constant."""
     if not isinstance(x, Symbol):
-        return graph.constant(x[()] if isinstance(x, np.ndarray) else x)
+        try:
+            return graph.constant(x[()] if isinstance(x, np.ndarray) else x)
+        except (TypeError, ValueError) as error:
+            graph.refusal = error
+            raise
     if x.graph is not graph:
         raise ValueError("the function used a symbol that it kept from an earlier call")
     return x.node
@@ -57,11 +62,13 @@ class Symbol(Arithmetic):
                 graph = x.graph
             elif _is_array(x):
                 return _broadcast(lambda *scalars: cls._apply(op, *scalars), operands)
-        return Symbol(graph, _simplify.apply(graph, op, *[node_of(graph, x) for x in operands]))
+        node = _simplify.apply(graph, op, *[node_of(graph, x) for x in operands])
+        is_truth = op in _ON_TRUTHS and all(isinstance(x, _TRUTHS) for x in operands)
+        return (Condition if is_truth else Symbol)(graph, node)
 
     @classmethod
     def _power(cls, base: Any, exponent: Any) -> Any:
-        return cls._apply(ops.POW, base, exponent)
+        return cls._apply(ops.REAL_POWER, base, exponent)
 
     def _relate(self, op: Operation, left: Any, right: Any, *, negated: bool = False) -> Any:
         if _is_array(left) or _is_array(right):
@@ -92,9 +99,9 @@ class Symbol(Arithmetic):
             return bool(value)
         _refuse(
             self.graph,
-            "the function branches on a variable, as `if`, `and`, `or`, `min`, `max` and "
-            "comparisons of plain lists or arrays do: use np.where(condition, a, b), & and |, "
-            "ro.min and ro.max, or np.minimum and np.maximum",
+            "the function branches on a variable, with `if`, `and`, `or`, `min` or `max`: use "
+            "np.where(condition, a, b), & and |, np.minimum and np.maximum. If it does use those, "
+            "NumPy is comparing a list or a plain array: build it with np.stack, not np.array",
         )
 
     def __float__(self) -> NoReturn:
@@ -106,6 +113,16 @@ class Symbol(Arithmetic):
         )
 
     __int__ = __complex__ = __float__
+
+    def __mod__(self, other: Any = None) -> NoReturn:
+        _refuse(self.graph, "%, // and round() are not supported on variables: use np.floor")
+
+    __rmod__ = __floordiv__ = __rfloordiv__ = __round__ = __mod__
+
+    def __xor__(self, other: Any) -> NoReturn:
+        _refuse(self.graph, "in a Python function a power is written **, not ^")
+
+    __rxor__ = __xor__
 
     def conjugate(self) -> Symbol:
         return self
@@ -129,7 +146,7 @@ class Condition(Symbol):
         return Condition(self.graph, (1 - self).node)
 
     def __add__(self, other: Any) -> Any:
-        if isinstance(other, Condition | bool | np.bool_):
+        if isinstance(other, _TRUTHS):
             _refuse(
                 self.graph,
                 "the sum of two conditions is a count in Python but an `or` in NumPy: "
@@ -137,17 +154,14 @@ class Condition(Symbol):
             )
         return _broadcast(operator.add, (self, other)) if _is_array(other) else 1 * self + other
 
-    def __mul__(self, other: Any) -> Any:
-        product = self._apply(ops.MUL, self, other)
-        return Condition(self.graph, product.node) if isinstance(other, Condition) else product
-
     __radd__ = __add__
 
     def _choose(self, yes: Any, no: Any) -> Any:
         if _is_array(yes) or _is_array(no):
             return _broadcast(Condition._choose, (self, yes, no))
-        chosen = self._apply(ops.WHERE, self, _truth(yes), _truth(no))
-        return Condition(self.graph, chosen.node)
+        if not (isinstance(yes, _TRUTHS) and isinstance(no, _TRUTHS)):
+            _refuse(self.graph, "& and | join conditions: put each comparison in brackets")
+        return self._apply(ops.WHERE, self, yes, no)
 
     def __and__(self, other: Any) -> Any:
         return self._choose(other, False)
@@ -156,6 +170,9 @@ class Condition(Symbol):
         return self._choose(True, other)
 
     __rand__, __ror__ = __and__, __or__
+
+
+_TRUTHS = (Condition, bool, np.bool_)
 
 
 def _truth(x: Any) -> Any:
@@ -180,6 +197,9 @@ class SymbolArray(np.ndarray):
 
     def __rpow__(self, base: Any) -> Any:  # type: ignore[override]
         return np.power(exact_base(base), self)
+
+    def __float__(self) -> float:
+        return float(Symbol(self.graph, self.graph.zero))  # which is refused
 
     def clip(self, *bounds: Any, **named: Any) -> Any:
         return np.clip(self, *bounds, **named)
@@ -231,6 +251,12 @@ def _broadcast(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
     return _wrap(graph, np.frompyfunc(function, len(arrays), 1)(*arrays))
 
 
+def _difference(a: Symbol, b: Symbol) -> Any:
+    if isinstance(a, Condition) and isinstance(b, Condition):
+        _refuse(a.graph, "NumPy does not subtract arrays of conditions: write a != b, or 1*a - 1*b")
+    return a - b
+
+
 _LOGIC: dict[np.ufunc, Callable[..., Any]] = {
     np.logical_and: operator.and_,
     np.logical_or: operator.or_,
@@ -241,7 +267,8 @@ _OPERATORS: dict[np.ufunc, Callable[..., Any]] = (
     | _LOGIC
     | {
         np.add: operator.add,
-        np.multiply: operator.mul,
+        np.subtract: _difference,
+        np.bitwise_xor: operator.xor,
         np.bitwise_and: operator.and_,
         np.bitwise_or: operator.or_,
         np.invert: operator.invert,

@@ -6,6 +6,9 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
+from ..interval import Interval, midrad
 from ..interval._arrays import as_objects
 from ..interval._numbers import NotANumberError
 from ._graph import Graph
@@ -17,11 +20,14 @@ def trace(
 ) -> list[int]:
     """The nodes of what `function` returns. It gets keywords if there are names, else a vector."""
     variables = [Symbol(graph, node) for node in graph.inputs]
-    try:
+
+    def call(x: Any) -> Any:
         if names is None:
-            result = function(as_symbols(variables), *args)
-        else:
-            result = _call_by_name(function, dict(zip(names, variables, strict=True)), args)
+            return function(x, *args)
+        return _call_by_name(function, dict(zip(names, x, strict=True)), args)
+
+    try:
+        result = call(as_symbols(variables))
     except IndexError as error:
         if "out of bounds" not in str(error):
             error.add_note("rigopt: a variable cannot select elements; use np.where(mask, x, 0).")
@@ -36,11 +42,36 @@ def trace(
                 "rigopt: on an array that mixes numbers and variables, use ro.sin for np.sin, "
                 "and so on."
             )
+        elif "required positional argument" in str(error) and names is None:
+            error.add_note("rigopt: a function gets one vector; a dict box gives it keywords.")
         raise
     if graph.refusal is not None:
         graph.refusal.add_note("rigopt: the function caught this error, so its result is not used.")
         raise graph.refusal
-    return _outputs(graph, result)
+    outputs = _outputs(graph, result)
+    if all(output in graph.constants for output in outputs):
+        _confirm_constant(graph, call, outputs)
+    return outputs
+
+
+def _confirm_constant(graph: Graph, call: Callable[[Any], Any], outputs: list[int]) -> None:
+    """A constant is often a penalty, returned because the function could not run on symbols."""
+    if any(node in graph.constants for node in graph.inputs):
+        return  # fixed variables are constants too
+    traced = Interval(*zip(*(graph.constants[output][:2] for output in outputs), strict=True))
+    for probe in (0.37, 1.9, -0.6, 53.0):
+        try:
+            with np.errstate(all="ignore"):
+                value = Interval(call(probe + np.arange(graph.dimension) / 64)).reshape(
+                    len(outputs)
+                )
+        except Exception:
+            continue  # the probe is outside its domain
+        if (midrad(value, 1e-6 * (1 + value.mag)) & traced).is_empty.any():
+            raise TypeError(
+                "the function returns a constant on symbols but not on floats: "
+                "does it catch an error, or test the type of its argument?"
+            )
 
 
 def _call_by_name(function: Callable[..., Any], named: dict[str, Any], args: Sequence[Any]) -> Any:

@@ -34,8 +34,8 @@ _INFIX = {
     "-": (1, ops.SUB),
     "*": (2, ops.MUL),
     "/": (2, ops.DIV),
-    "^": (4, ops.POW),
-    "**": (4, ops.POW),
+    "^": (4, ops.REAL_POWER),
+    "**": (4, ops.REAL_POWER),
 }
 _NEGATION = 3
 _FUNCTIONS = ops.FUNCTIONS | {
@@ -145,7 +145,7 @@ class _Parser:
         """Take a token that follows a value. True if another value must come."""
         if token.text in _INFIX:
             precedence, op = _INFIX[token.text]
-            self._reduce(precedence + (op is ops.POW))
+            self._reduce(precedence + (op is ops.REAL_POWER))
             self._push(precedence, op, token)
             return True
         if token.text not in (",", ")"):

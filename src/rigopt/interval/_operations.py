@@ -80,7 +80,16 @@ SQUARE = _unary("square", np.square, basic.square, basic.square_reverse)
 SQRT = _unary("sqrt", np.sqrt, basic.sqrt, basic.sqrt_reverse, basic.sqrt_grade)
 
 POW = _binary("pow", None, power.pow, (power.base_reverse, power.exponent_reverse), power.pow_grade)
-POWER = _binary("power", None, power.power, (power.power_reverse, None), power.power_grade)
+POWER = _binary(
+    "power", None, power.power, (power.power_reverse, None), power.power_grade
+)  # y is fixed
+REAL_POWER = _binary(
+    "real_power",
+    None,
+    power.real_power,
+    (power.power_reverse, power.real_exponent_reverse),
+    power.real_power_grade,
+)
 
 EXP = _unary("exp", np.exp, exponential.exp, exponential.exp_reverse)
 LOG = _unary("log", np.log, exponential.log, exponential.log_reverse, exponential.log_grade)

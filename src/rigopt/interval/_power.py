@@ -1,8 +1,8 @@
 """Powers.
 
-`pow` is that of IEEE 1788: defined for x > 0, and for x = 0 with y > 0. `power` is for an exponent
-that is constant, at least between jumps. It is defined wherever the real power is: for negative x
-too if the exponent is an integer, and with 0^0 = 1.
+`pow` is that of IEEE 1788: defined for x > 0, and for x = 0 with y > 0. `real_power` is Python's:
+defined for negative x too if y is an integer, and with 0^0 = 1. `power` is the same function, made
+quick for an exponent that is a small constant.
 """
 
 from fractions import Fraction
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from . import _arithmetic as basic
 from ._double import Double
 from ._exponential import FAR, exp_at, log, log_of, mantissa_and_exponent, scaled
-from ._lanes import Mask, Real, clip, floor, if_any, maximum, modulo, select
+from ._lanes import Mask, Real, clip, floor, if_any, maximum, minimum, modulo, select
 from ._span import Grade, Span, around
 
 _SMALL_BITS = 5  # integer exponents below 2^5 are multiplied out
@@ -125,18 +125,32 @@ def _small_power(x: Span, y: Span) -> Span:
     return select(n == 0, x.constant(1, 1), z.unless((n < 0) & x.is_zero))
 
 
-def _any_power(x: Span, y: Span) -> Span:
+def _integers(y: Span) -> Span:
+    return Span(-floor(-y.lo), floor(y.hi))
+
+
+def real_power(x: Span, y: Span) -> Span:
     def of_negatives() -> Span:
-        size = pow(-x, y)
-        return select(_is_integer(y), size.negated_if(_is_odd(y)), size | -size)
+        n = _integers(y)
+        size = pow(-x, n)
+        return select(n.lo == n.hi, size.negated_if(_is_odd(n)), size | -size)
 
     negatives = if_any((x.lo < 0) & _has_integer(y), of_negatives, x.constant(inf, -inf))
     return pow(x, y) | negatives | x.constant(1, 1).unless(~y.has_zero)
 
 
+def real_power_grade(x: Span, y: Span) -> Real:
+    # Unless x > 0, the power is undefined for exponents arbitrarily near an integer one.
+    return select(x.lo > 0, Grade.SMOOTH, minimum(power_grade(x, y), Grade.CONTINUOUS))
+
+
+def real_exponent_reverse(y: Span, z: Span, x: Span) -> Span:
+    return select(x.hi < 0, _integers(y), exponent_reverse(y, z, x))
+
+
 def power(x: Span, y: Span) -> Span:
     small = _is_integer(y) & (abs(y.lo) < 2**_SMALL_BITS)
-    return if_any(~small, lambda: _any_power(x, y), _small_power(x, y))
+    return if_any(~small, lambda: real_power(x, y), _small_power(x, y))
 
 
 def power_grade(x: Span, y: Span) -> Real:
