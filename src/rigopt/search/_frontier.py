@@ -9,7 +9,7 @@ import numpy as np
 
 from ._batch import Batch, bytes_per_box
 
-MAX_BYTES = 96 << 20  # for the heap, and again for the stack
+MAX_BYTES = 64 << 20  # for the heap, and again for the stack
 
 
 class Frontier:

@@ -13,7 +13,7 @@ Labels = NDArray[np.intp]
 
 _MAX_CLUSTER_CELLS = 200_000  # boxes times variables; beyond it a grid goes first
 _FEW = 16
-MAX_SHELF_BYTES = 48 << 20
+MAX_SHELF_BYTES = 32 << 20
 
 
 def hulls(rows: Rows, labels: Labels) -> Rows:
