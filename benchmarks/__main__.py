@@ -6,16 +6,18 @@ import os
 # One core: this must be said before NumPy is loaded.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from . import processes, searches
+from . import minibex, processes, searches
 
 SECTIONS = {
     "problems": searches.problems,
     "griewank": searches.griewank,
     "bisection": searches.bisection,
+    "systems": searches.systems,
+    "minibex-systems": minibex.systems,
     "startup": processes.startup,
     "memory": processes.memory,
 }
-DEFAULT = ["problems", "griewank", "bisection"]
+DEFAULT = ["problems", "griewank", "bisection", "systems"]
 
 
 def main() -> int:

@@ -10,12 +10,14 @@ import time
 from .report import heading, row
 
 _EASY = "import rigopt as ro; ro.minimize('x^4 - 3*x^2 + x*y + exp(y)', dict(x=(-5, 5), y=(-5, 5)))"
-_ENDLESS = """
+_MEASURED = """
 import resource, sys, numpy as np, rigopt as ro
-result = ro.minimize({function}, [(-9, 10)] * {n}, time_limit={seconds}, progress=False)
+from problems.systems import griewank_gradient
+result = {call}
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(result.status, result.stats.boxes, peak >> (20 if sys.platform == "darwin" else 10))
 """
+_MANY_ROOTS = "ro.roots(griewank_gradient, [(-600, 600)] * 2)"
 # Interval arithmetic cannot see that these are constant, so their frontiers grow without end.
 _CONSTANT = "lambda x: np.sum(np.sin(x) ** 2 + np.cos(x) ** 2)"
 _KINKED = "lambda x: np.sum(abs(x - np.roll(x, 1)) - abs(np.roll(x, 1) - x))"
@@ -48,7 +50,7 @@ def startup() -> bool:
 
 def memory(seconds: int = 60) -> bool:
     heading(
-        f"Searches that cannot finish, stopped after {seconds} s",
+        f"Memory; a search that cannot finish is stopped after {seconds} s",
         "function",
         "n",
         "boxes",
@@ -60,9 +62,18 @@ def memory(seconds: int = 60) -> bool:
         ("kinked", _KINKED, 4),
         ("kinked", _KINKED, 100),
     ]:
-        elapsed, output = _run(_ENDLESS.format(function=function, n=n, seconds=seconds))
+        call = f"ro.minimize({function}, [(-9, 10)] * {n}, time_limit={seconds})"
+        elapsed, output = _run(_MEASURED.format(call=call))
         status, boxes, peak = output.split()
         if status != "limit":
             return False
         row(label, n, f"{int(boxes):,}", peak, f"{elapsed:.1f}")
+    elapsed, output = _run(_MEASURED.format(call=_MANY_ROOTS))
+    row(
+        "all roots of Griewank's gradient",
+        2,
+        f"{int(output.split()[1]):,}",
+        output.split()[2],
+        f"{elapsed:.1f}",
+    )
     return True

@@ -1,4 +1,19 @@
-"""Markdown tables, printed row by row."""
+"""Timing, and Markdown tables printed row by row."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+def timed(search: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, and the median seconds of three runs; of one, if that takes over a second."""
+    times: list[float] = []
+    while len(times) < 3 and sum(times[:1]) < 1:
+        start = time.perf_counter()
+        result = search()
+        times.append(time.perf_counter() - start)
+    return result, statistics.median(times)
 
 
 def heading(title: str, *columns: str) -> None:

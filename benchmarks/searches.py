@@ -1,14 +1,14 @@
 """Searches in a warm process. Each section says whether all of its answers were right."""
 
 import statistics
-import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import rigopt as ro
-from problems import TABLE, Problem, griewank_problem, modified_griewank_problem
+from problems import SYSTEMS, TABLE, Problem, griewank_problem, modified_griewank_problem
 from rigopt.ad._objective import Objective
 from rigopt.expr._graph import Graph
 from rigopt.formats._box import read_box
@@ -18,7 +18,7 @@ from rigopt.search._budget import Budget
 from rigopt.search._minimization import Minimization
 from rigopt.search._tolerance import Tolerance
 
-from .report import heading, row
+from .report import heading, row, timed
 
 _REPEATS = 3
 _CAP = 10.0  # seconds, for the comparison of bisections
@@ -27,18 +27,16 @@ _CAP = 10.0  # seconds, for the comparison of bisections
 def warm_up() -> None:
     for problem in TABLE:
         ro.minimize(problem.function, problem.box, max_boxes=3000)
+    for system in SYSTEMS:
+        ro.roots(system.function, system.box, max_boxes=3000)
 
 
 def _table(title: str, problems: Sequence[Problem]) -> tuple[dict[str, float], bool]:
     heading(title, "problem", "n", "ms", "boxes", "proved", "candidates", "error of x", "check")
     seconds, right = {}, True
     for problem in problems:
-        times = []
-        for _ in range(_REPEATS):
-            start = time.perf_counter()
-            result = ro.minimize(problem.function, problem.box, progress=False)
-            times.append(time.perf_counter() - start)
-        seconds[problem.name] = statistics.median(times)
+        search = partial(ro.minimize, problem.function, problem.box, progress=False)
+        result, seconds[problem.name] = timed(search)
         faults, proved = problem.faults(result), result.minimizers
         right &= not faults
         # Relative, except in coordinates that may be zero.
@@ -68,6 +66,25 @@ def problems() -> bool:
 def griewank() -> bool:
     family = [griewank_problem(n, (-500, 700)) for n in (5, 10, 20, 50, 100)]
     return _table("Griewank", family + [modified_griewank_problem(n) for n in range(1, 6)])[1]
+
+
+def systems() -> bool:
+    heading("All roots", "system", "n", "ms", "boxes", "roots", "widest side", "check")
+    right = True
+    for system in SYSTEMS:
+        result, seconds = timed(partial(ro.roots, system.function, system.box, progress=False))
+        is_right = result.success and len(result.roots) == system.count
+        right &= is_right
+        row(
+            system.name + " (recalled)" * system.recalled,
+            len(system.box),
+            f"{1000 * seconds:.0f}",
+            f"{result.stats.boxes:,}",
+            f"{len(result.roots):,}",
+            f"{result.roots.width.max(initial=0.0):.0e}",
+            "right" if is_right else result.status,
+        )
+    return right
 
 
 def _chain(x: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from .griewank import griewank_problem, modified_griewank_problem
 from .problem import Problem
+from .systems import SYSTEMS
 from .table import TABLE
 
-__all__ = ["TABLE", "Problem", "griewank_problem", "modified_griewank_problem"]
+__all__ = ["SYSTEMS", "TABLE", "Problem", "griewank_problem", "modified_griewank_problem"]

@@ -30,6 +30,20 @@ def test_the_summary(capsys):
             "maximum",
             [6, 6],
         ),
+        (
+            ["roots", "x^2 = y", "y=2*x", "x=-5:5", "y=-5:5"],
+            0,
+            "roots",
+            [[[0, 0]] * 2, [[2, 2], [4, 4]]],
+        ),
+        (
+            ["roots", "x^2 - a", "x=-5:5", "a=4", "--subject-to", "-x < 0"],
+            0,
+            "roots",
+            [[[2, 2], [4, 4]]],
+        ),
+        (["roots", "x==1", "y=1", "x=0:5", "y=0:5"], 0, "roots", [[[1, 1], [1, 1]]]),
+        (["roots", "x^2", "x=-1:1", "--xtol", "1e-3"], 1, "candidates", [[[0, 0]]]),
         (["range", "x[0]^2", "x[0]=-1:2"], 0, "range", [0, 4]),
         (["range", "cos(x)", "x=0:2*pi"], 0, "range", [-1, 1]),
         (["minimize", "log(x)", "x=-2:-1"], 0, "minimum", None),
@@ -54,12 +68,25 @@ def test_json_and_exit_status(capsys, words, status, field, value):
         (["minimize", "x", "x=0,1"], "write x=LO:HI"),
         (["minimize", "x", "x=0:1", "--atol", "-1"], "atol"),
         (["minimize", "x", "x=0:1", "--fast"], "unknown option --fast"),
+        (["roots", "absent.bch"], "absent.bch: No such file"),
+        (["roots", "model.bch", "x=0:1"], "takes no expressions or ranges"),
+        (["roots", "x=0:1"], "expected equations"),
         ([], "required"),
     ],
 )
 def test_bad_input(capsys, words, cause):
     status, out, err = run(capsys, *words)
     assert status == 2 and not out and cause in err
+
+
+def test_a_file(capsys, tmp_path):
+    path = tmp_path / "a model.txt"
+    path.write_text("variables x in [0, 9]; constraints x^2 = 4; end")
+    status, out, _ = run(capsys, "roots", str(path))
+    assert status == 0 and "x in [2, 2]" in out
+    path.write_text("variables x in [0, 9];\nconstraints x^ = 4; end")
+    status, _, err = run(capsys, "roots", str(path))
+    assert status == 2 and "line 2, column 16" in err
 
 
 def test_help_from_a_process():

@@ -25,7 +25,7 @@ def test_evaluation_and_contraction_keep_every_value_and_solution(rng):
         for i, x in enumerate(oracle.sample(rng, boxes)):
             if (y := f.exact(x)) is not None:
                 assert oracle.encloses(ranges[i, 0], y), (f, x)
-                kept, _ = tape.contract(boxes, oracle.outward(y)[None])
+                kept = tape.contract(boxes, oracle.outward(y)[None], passes=3).boxes
                 assert x in kept[i], (f, x)
                 checked += 1
                 narrowed += bool(np.any(kept[i] != boxes[i]))
@@ -35,9 +35,11 @@ def test_evaluation_and_contraction_keep_every_value_and_solution(rng):
 def test_the_result_does_not_depend_on_the_batch(rng):
     tape = tape_of(["3", "sin(x[0]*x[1]) + x[1]^3"], 2)
     boxes, targets = random_boxes(rng, (333, 2)), ro.Interval([4, 0], [5, 1])
-    together = tape.contract(boxes, targets)
+    together = tape.contract(boxes, targets, 4)[:2]
     for i in range(0, 333, 17):
-        for batched, alone in zip(together, tape.contract(boxes[i : i + 1], targets), strict=True):
+        for batched, alone in zip(
+            together, tape.contract(boxes[i : i + 1], targets, 4), strict=False
+        ):
             assert np.all(batched[i] == alone[0])
 
 
@@ -73,5 +75,5 @@ def test_grades(f, side, grade):
 
 def test_a_branch_does_not_impose_its_domain():
     tape = tape_of(lambda x: np.where(x > 0, np.log(x), 0), 1)
-    kept, _ = tape.contract(ro.Interval([[-1]], [[1]]), ro.Interval.entire(1))
+    kept = tape.contract(ro.Interval([[-1]], [[1]]), ro.Interval.entire(1)).boxes
     assert kept[0, 0] == ro.Interval(-1, 1)

@@ -50,7 +50,7 @@ def test_decimals_and_pi_are_exact():
         ("", "found the end of the text"),
         ("atan2(x)", "takes two arguments but has 1"),
         ("sin x", "has no brackets"),
-        ("x < 1", "found '<'"),
+        ("x < 1", "a comparison where a number is wanted at column 3"),
         ("__import__('os')", "unknown function"),
     ],
 )

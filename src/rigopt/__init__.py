@@ -24,8 +24,11 @@ from ._functions import (
 from ._functions import max as max
 from ._functions import min as min
 from ._optimize import enclose_range, maximize, minimize
-from ._results import MaximizeResult, MinimizeResult, RangeResult, Stats, Status
+from ._results import MaximizeResult, MinimizeResult, RangeResult, RootsResult, Stats, Status
+from ._roots import roots
 from .ad import gradient, hessian, jacobian
+from .formats._problem import Problem
+from .formats.minibex import load
 from .interval import Interval, midrad, pi
 from .verify import VerificationError
 
@@ -36,7 +39,9 @@ __all__ = [
     "Interval",
     "MaximizeResult",
     "MinimizeResult",
+    "Problem",
     "RangeResult",
+    "RootsResult",
     "Stats",
     "Status",
     "VerificationError",
@@ -54,11 +59,13 @@ __all__ = [
     "gradient",
     "hessian",
     "jacobian",
+    "load",
     "log",
     "maximize",
     "midrad",
     "minimize",
     "pi",
+    "roots",
     "sign",
     "sin",
     "sinh",

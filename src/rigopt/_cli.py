@@ -13,11 +13,15 @@ from typing import Any
 from . import __version__
 from ._optimize import enclose_range, maximize, minimize
 from ._results import Status
+from ._roots import roots
+from .formats._box import read_side
+from .formats.minibex import load
 from .interval._operations import FUNCTIONS
 
 _COMMANDS: dict[str, tuple[Callable[..., Any], str]] = {
     "minimize": (minimize, "enclose the global minimum, and the points where it is taken"),
     "maximize": (maximize, "enclose the global maximum, and the points where it is taken"),
+    "roots": (roots, "find every root of a system, and prove that there are no others"),
     "range": (enclose_range, "enclose all values that a function takes"),
 }
 _NAME = re.compile(r"[^\W\d]\w*(\[\d+\])?")
@@ -25,6 +29,8 @@ _EPILOG = """\
 examples:
   rigopt minimize "x^4 - 3*x^2 + x" x=-5:5
   rigopt maximize "sin(x)*exp(-y^2)" x=0:2*pi y=-inf:inf --json
+  rigopt roots "x^2 + y^2 = 1" "y - exp(x) + 1" x=-2:2 y=-2:2 --subject-to "x > 0"
+  rigopt roots system.bch
   rigopt range "x*log(x) - a*x" x=0:2 a=0.1
 
 An expression has + - * /, ^ or ** for powers, pi, and the functions
@@ -44,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     }
     parser = argparse.ArgumentParser(
         prog="rigopt",
-        description="Global minima and ranges of real functions, with proofs.",
+        description="Global minima, roots and ranges of real functions, with proofs.",
         **style,
     )
     parser.add_argument("--version", action="version", version=f"rigopt {__version__}")
@@ -54,24 +60,28 @@ def _parser() -> argparse.ArgumentParser:
             name,
             help=purpose,
             description=f"{purpose.capitalize()}.",
-            usage=f"rigopt {name} EXPRESSION NAME=LO:HI [NAME=LO:HI ...] [options]",
+            usage=f"rigopt {name} EXPRESSION{' ...' * (name == 'roots')} NAME=LO:HI ... [options]\n"
+            f"       rigopt {name} FILE [options]",
             argument_default=argparse.SUPPRESS,
             **style,
         )
         add, switch = command.add_argument, argparse.BooleanOptionalAction
         add("words", nargs="*", metavar="EXPRESSION NAME=LO:HI", default=[],
             help="the function, in quotes, and a range for each variable; "
-            "x=3 fixes one, and x=0: has no upper bound")  # fmt: skip
-        add("--atol", type=float, help="absolute tolerance on the value (default 1e-6)")
-        add("--rtol", type=float, help="relative tolerance on the value (default 1e-6)")
+            "x=3 fixes one, and x=0: has no upper bound; or else a Minibex file")  # fmt: skip
+        add("--subject-to", dest="constraints", action="append", metavar="COMPARISON",
+            help='a constraint, such as "x^2 + y^2 <= 1"; may be repeated')  # fmt: skip
+        if name == "roots":
+            add("--xtol", type=float, help="how narrow undecided boxes get (default 1e-8)")
+        else:
+            add("--atol", type=float, help="absolute tolerance on the value (default 1e-6)")
+            add("--rtol", type=float, help="relative tolerance on the value (default 1e-6)")
+            add("--equality-tolerance", type=float, metavar="EPS",
+                help="relax each equality h = 0 to |h| <= EPS (default 0)")  # fmt: skip
         if name == "range":
             add("--method", choices=["auto"], help="how to bound the range (default auto)")
-        else:
-            add(
-                "--locate",
-                action=switch,
-                help="prove the points as well as the value (default yes)",
-            )
+        elif name != "roots":
+            add("--locate", action=switch, help="prove the points too (default yes)")
         add("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
         add("--max-boxes", type=int, metavar="N", help="stop after this many boxes")
         add("--progress", action=switch, help="show progress (default: on a terminal)")
@@ -79,26 +89,44 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_problem(words: Sequence[str]) -> tuple[str, dict[str, tuple[str | None, str | None]]]:
+def _is_constant(text: str) -> bool:
+    try:
+        read_side("", (text, text))
+    except ValueError:
+        return False
+    return True
+
+
+def _read_problem(words: Sequence[str], *, is_system: bool) -> tuple[Any, ...]:
+    """The arguments for a search: a problem from a file, or functions and a box."""
+    words = [word.strip() for word in words]
+    files = [word for word in words if word.lower().endswith((".bch", ".mbx"))]
+    if files and len(words) > 1:
+        raise ValueError(f"{files[0]} is a whole problem, and takes no expressions or ranges")
+    if files or (len(words) == 1 and os.path.exists(words[0])):
+        return (load(words[0]),)
+    ranged = {word.partition("=")[0].strip() for word in words if ":" in word}
     expressions, box = [], {}
-    for word in map(str.strip, words):
+    for word in words:
         name, equals, bounds = (part.strip() for part in word.partition("="))
-        if not (equals and _NAME.fullmatch(name)):
+        lo, colon, hi = bounds.partition(":")
+        is_equation = is_system and not colon and (name in ranged or not _is_constant(bounds))
+        if is_equation or not (equals and _NAME.fullmatch(name)):
             expressions.append(word)
             continue
-        lo, colon, hi = bounds.partition(":")
         if not bounds or ":" in hi or (not colon and "," in bounds):
             raise ValueError(f"cannot read the range {word!r}: write {name}=LO:HI or {name}=VALUE")
         if name in box:
             raise ValueError(f"{name} has two ranges")
         box[name] = (lo or None, hi or None) if colon else (lo, lo)
-    if len(expressions) != 1:
+    if not expressions or (len(expressions) > 1 and not is_system):
+        wanted = "equations" if is_system else "one expression"
         raise ValueError(
-            f"expected one expression, in quotes, but got {len(expressions)}: {expressions!r:.200}"
+            f"expected {wanted}, in quotes, but got {len(expressions)}: {expressions!r:.200}"
         )
     if not box:
-        raise ValueError("no variable has a range: add one such as x=-5:5")
-    return expressions[0], box
+        raise ValueError("no variable has a range: add one such as x=-5:5, or name a Minibex file")
+    return expressions if is_system else expressions[0], box
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -115,7 +143,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     solve, _ = _COMMANDS[options.pop("command")]
     as_json = options.pop("json")
     try:
-        result = solve(*_read_problem(options.pop("words") + after_flags), **options)
+        problem = _read_problem(options.pop("words") + after_flags, is_system=solve is roots)
+        result = solve(*problem, **options)
         print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
     except (ValueError, TypeError, FloatingPointError) as error:
         print(f"rigopt: error: {error}", file=sys.stderr)
@@ -125,4 +154,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except BrokenPipeError:  # the reader has left; spare it a complaint at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"rigopt: error: {error.filename}: {error.strerror}", file=sys.stderr)
+        return 2
     return 0 if result.status in (Status.SOLVED, Status.INFEASIBLE) else 1

@@ -124,8 +124,28 @@ class RangeResult(_Result):
         return [(name, _value(getattr(self, name))) for name in ("range", "minimum", "maximum")]
 
 
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RootsResult(_Result):
+    """What `roots` proved.
+
+    Each box of `roots` holds exactly one root, and no two the same. Every root lies in one of those
+    or in `candidates`. Both have the shape (k, n), and are sorted.
+    """
+
+    roots: Interval
+    candidates: Interval
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("roots", _listing(self.roots, "proved", self._names, 12))]
+        if len(self.candidates):
+            rows.append(("candidates", _listing(self.candidates, "undecided", self._names, 7)))
+        return rows
+
+
 def _plain(x: Any) -> Any:
     if isinstance(x, Interval):
+        if x.shape and np.isfinite(x.lo).all() and np.isfinite(x.hi).all():
+            return np.stack([x.lo, x.hi], axis=-1).tolist()
         if x.shape:
             return [_plain(part) for part in x]
         return None if x.is_empty else [_plain(x.lo), _plain(x.hi)]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..expr._graph import Graph
+from ..expr._kernels import Ints
 from ..expr._simplify import apply
 from ..expr._symbols import Symbol, node_of
 from ..expr._tape import Tape
@@ -15,8 +16,9 @@ from ..interval import _operations as ops
 from ..interval._interval import from_bounds
 from ._rules import RULES
 
-# A Jacobian gets a node for each entry while that takes at most about this many steps.
-_EXPLICIT_STEPS = 6000
+# A Jacobian gets a node for each entry while that takes at most about this many steps, or row
+# by row this many more for each node.
+_EXPLICIT_STEPS, _SPARSE_STEPS = 6000, 4
 _MAX_SEED_CELLS = 1 << 21
 
 
@@ -27,15 +29,27 @@ class _Sums:
         self.graph, self.of = graph, dict(start)
         self._minus_one = graph.constant(-1)
 
+    def _partial(self, node: int, position: int) -> int:
+        graph = self.graph
+        code, *arguments = graph.nodes[node]
+        if code == ops.ADD.code:  # the most common rules, without the symbols
+            return graph.one
+        if code == ops.MUL.code:
+            return arguments[1 - position]
+        if (node, position) not in graph.partials:
+            rule = RULES[ops.OPERATIONS[code]][position]
+            partial = rule(*[Symbol(graph, n) for n in (node, *arguments)])
+            graph.partials[node, position] = node_of(graph, partial)
+        return graph.partials[node, position]
+
     def add(self, target: int, factor: int, node: int, position: int) -> None:
         """Add factor · ∂node/∂(its argument at `position`) to the sum of `target`."""
-        graph, op = self.graph, ops.ADD
-        code, *arguments = graph.nodes[node]
-        rule = RULES[ops.OPERATIONS[code]][position]
-        partial = node_of(graph, rule(*[Symbol(graph, n) for n in (node, *arguments)]))
+        graph, op, partial = self.graph, ops.ADD, self._partial(node, position)
         if partial == self._minus_one:
             op = ops.SUB
-        elif partial != graph.one:
+        elif graph.one in (factor, partial):
+            factor = partial if factor == graph.one else factor
+        else:
             factor = apply(graph, ops.CHAIN, factor, partial)
         if op is ops.ADD and target not in self.of:
             self.of[target] = factor
@@ -45,14 +59,20 @@ class _Sums:
 
 def reverse_sweep(graph: Graph, output: int) -> list[int]:
     """The nodes of the gradient."""
-    adjoints = _Sums(graph, {output: graph.one})
-    for node in reversed(graph.needed_by([output])):
+    adjoints = _adjoints(graph, graph.needed_by([output]))
+    return [adjoints.get(variable, graph.zero) for variable in range(graph.dimension)]
+
+
+def _adjoints(graph: Graph, needed: list[int]) -> dict[int, int]:
+    """The derivatives of the last of these nodes by those that it needs."""
+    adjoints = _Sums(graph, {needed[-1]: graph.one})
+    for node in reversed(needed):
         code, *arguments = graph.nodes[node]
         if code >= 0 and node in adjoints.of:
             for position, argument in enumerate(arguments):
                 if argument not in graph.constants:
                     adjoints.add(argument, adjoints.of[node], node, position)
-    return [adjoints.of.get(variable, graph.zero) for variable in range(graph.dimension)]
+    return adjoints.of
 
 
 def forward_sweep(graph: Graph, outputs: Sequence[int], direction: dict[int, int]) -> list[int]:
@@ -75,33 +95,64 @@ def known_or_entire(derivatives: Interval) -> Interval:
     return from_bounds(np.where(empty, -np.inf, lo), np.where(empty, np.inf, hi))
 
 
+def _sparse_rows(graph: Graph, outputs: Sequence[int], steps: int) -> dict[int, int] | None:
+    """The entries' nodes by their flat positions, unless that takes more than so many steps."""
+    subgraphs, n = [], graph.dimension
+    for output in outputs:
+        subgraphs.append(graph.needed_by([output]))
+        if (steps := steps - len(subgraphs[-1])) < 0:
+            return None
+    return {
+        row * n + node: entry
+        for row, needed in enumerate(subgraphs)
+        for node, entry in _adjoints(graph, needed).items()
+        if node < n
+    }
+
+
+def _columns(graph: Graph, outputs: Sequence[int], symmetric: bool) -> dict[int, int]:
+    columns: list[list[int]] = []
+    for j in range(graph.dimension):
+        known = [column[j] for column in columns] if symmetric else []
+        columns.append(known + forward_sweep(graph, outputs[len(known) :], {j: graph.one}))
+    return dict(enumerate(entry for row in zip(*columns, strict=True) for entry in row))
+
+
 class Jacobian:
     """Encloses the Jacobian of some nodes on boxes (k, n), as an array (k, outputs, n).
 
-    A small one is written out entry by entry, which shares all work and skips zeros. For a large
-    one that graph would take long to build, so the direction becomes n more variables, and each
-    box is evaluated along the n axes in neighbouring lanes.
+    A small or sparse one is written out entry by entry, which shares all work and skips zeros. For
+    any other that graph would take long to build, so the direction becomes n more variables, and
+    each box is evaluated along the n axes in neighbouring lanes.
     """
 
     def __init__(self, graph: Graph, outputs: Sequence[int], *, symmetric: bool = False) -> None:
-        n = graph.dimension
+        n, size = graph.dimension, len(graph.needed_by(outputs))
         self._shape, self._symmetric = (len(outputs), n), symmetric
-        self._explicit = n * len(graph.needed_by(outputs)) <= _EXPLICIT_STEPS or n == 1
-        if self._explicit:
-            columns: list[list[int]] = []
-            for j in range(n):
-                known = [column[j] for column in columns] if symmetric else []
-                columns.append(known + forward_sweep(graph, outputs[len(known) :], {j: graph.one}))
-            self._tape = Tape(graph, [entry for row in zip(*columns, strict=True) for entry in row])
+        steps = min(n * size, _EXPLICIT_STEPS + _SPARSE_STEPS * size)
+        entries = None if symmetric else _sparse_rows(graph, outputs, steps)
+        if entries is None and (n * size <= _EXPLICIT_STEPS or n == 1):
+            entries = _columns(graph, outputs, symmetric)
+        if entries is not None:
+            self._positions: Ints | None = np.array(list(entries), dtype=np.int64)
+            self._tape = Tape(graph, list(entries.values()))
         else:
             direction = {j: graph.variable(n + j) for j in range(n)}
-            self._tape = Tape(graph, forward_sweep(graph, outputs, direction))
-        self.cost = len(self._tape) * (1 if self._explicit else n)
+            self._positions, self._tape = (
+                None,
+                Tape(graph, forward_sweep(graph, outputs, direction)),
+            )
+        self.cost = len(self._tape) * (n if entries is None else 1)
 
     def __call__(self, boxes: Interval) -> Interval:
-        if self._explicit:
-            return known_or_entire(self._tape.evaluate(boxes)[0]).reshape(len(boxes), *self._shape)
         m, n = self._shape
+        if self._positions is not None:
+            entries = known_or_entire(self._tape.evaluate(boxes)[0])
+            if self._symmetric:  # written out whole, and in order
+                return entries.reshape(len(boxes), m, n)
+            dense = np.zeros((2, len(boxes), m * n))
+            dense[0][:, self._positions], dense[1][:, self._positions] = entries.lo, entries.hi
+            return from_bounds(*dense.reshape(2, len(boxes), m, n))
         bounds = np.empty((2, len(boxes) * n, m))
         step = max(1, _MAX_SEED_CELLS // n)
         for start in range(0, len(boxes) * n, step):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -32,6 +33,13 @@ class Constant(NamedTuple):
     hi: float
     exact: Rational | None
 
+    def __str__(self) -> str:
+        return f"{self.lo:.15g}"
+
+
+def carry_on() -> None:
+    """The `watch` of a graph that no search is watching."""
+
 
 class Graph:
     """Nodes are numbered in the order of creation, so arguments come before their users.
@@ -46,8 +54,9 @@ class Graph:
         self.nodes: list[tuple[int, ...]] = []
         self.constants: dict[int, Constant] = {}
         self.folded: dict[tuple[int, ...], int] = {}  # operations on constants, and their results
+        self.partials: dict[tuple[int, int], int] = {}  # of a node, by its argument at a position
         self.limit = MAX_NODES
-        self.watch: Callable[[], None] = lambda: None  # called as the graph grows; it may raise
+        self.watch: Callable[[], None] = carry_on  # called as the graph grows; it may raise
         self.refusal: Exception | None = None  # of something that the traced function tried
         self._known: dict[Hashable, int] = {}
         self._exact: dict[Rational, int] = {}
@@ -58,6 +67,13 @@ class Graph:
 
     def __len__(self) -> int:
         return len(self.nodes)
+
+    def copy(self) -> Graph:
+        twin = copy.copy(self)
+        for name, part in vars(self).items():
+            if isinstance(part, list | dict):
+                setattr(twin, name, part.copy())
+        return twin
 
     def _append(self, node: tuple[int, ...]) -> int:
         number = len(self.nodes)

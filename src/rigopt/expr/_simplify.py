@@ -106,35 +106,63 @@ def _fuse(graph: Graph, x: int, y: int) -> int | None:
     return None
 
 
-def _mul(graph: Graph, x: int, y: int) -> int | None:
-    if graph.one in (x, y):
-        return y if x == graph.one else x
+def _split_factor(graph: Graph, x: int) -> tuple[int | None, int]:
+    """x as a constant times the rest. An extreme constant stays: it may prevent an overflow."""
+    code, *factors = graph.nodes[x]
+    if code == ops.MUL.code:
+        for factor, rest in factors, factors[::-1]:
+            constant = graph.constants.get(factor)
+            if constant is not None and 1e-30 < abs(constant.lo) < 1e30:
+                return factor, rest
+    return None, x
+
+
+def _drawing_out(graph: Graph, core: Callable[[Graph, int, int], int], x: int, y: int) -> int:
+    """Python reads -3*x*y as ((-3)*x)*y. As −3·(x·y), it shares x·y with other terms."""
+    negated = graph.op(x) is ops.NEG
+    factor, x = _split_factor(graph, graph.nodes[x][1] if negated else x)
+    result = core(graph, x, y)
+    if factor is not None:
+        result = graph.operation(ops.MUL, *sorted((factor, result)))
+    return graph.operation(ops.NEG, result) if negated else result
+
+
+def _product(graph: Graph, x: int, y: int) -> int:
     if (fused := _fuse(graph, x, y)) is not None:
         return fused
-    # Python reads -x*x as (-x)*x, and 3*x*x as (3*x)*x.
     code, *factors = graph.nodes[x]
-    if code == ops.NEG.code and (fused := _fuse(graph, factors[0], y)) is not None:
-        return graph.operation(ops.NEG, fused)
     if code == ops.MUL.code:
         for near, far in factors, factors[::-1]:
             if (fused := _fuse(graph, near, y)) is not None:
-                return graph.operation(ops.MUL, far, fused)
-    return None
+                return graph.operation(ops.MUL, *sorted((far, fused)))
+    return graph.operation(ops.MUL, *sorted((x, y)))
 
 
-def _div(graph: Graph, x: int, y: int) -> int | None:
-    if y == graph.one:
-        return x
+def _mul(graph: Graph, x: int, y: int) -> int | None:
+    if graph.one in (x, y):
+        return y if x == graph.one else x
+    if x in graph.constants or y in graph.constants:
+        return None
+    fused = _fuse(graph, x, y)
+    return _drawing_out(graph, _product, x, y) if fused is None else fused
+
+
+def _quotient(graph: Graph, x: int, y: int) -> int:
     sine = (ops.SIN.code, y)
     code, *factors = graph.nodes[x]
     if graph.nodes[x] == sine:
         return graph.operation(ops.SINC, y)
-    if code in (ops.NEG.code, ops.MUL.code):
-        for i, factor in enumerate(factors):
-            if graph.nodes[factor] == sine:
-                factors[i] = graph.operation(ops.SINC, y)
-                return graph.operation(ops.OPERATIONS[code], *factors)
-    return None
+    if code == ops.MUL.code:
+        for near, far in factors, factors[::-1]:
+            if graph.nodes[near] == sine:
+                return graph.operation(ops.MUL, far, graph.operation(ops.SINC, y))
+    return graph.operation(ops.DIV, x, y)
+
+
+def _div(graph: Graph, x: int, y: int) -> int | None:
+    if y in graph.constants:
+        return x if y == graph.one else None
+    return _drawing_out(graph, _quotient, x, y)
 
 
 def _real_power(graph: Graph, x: int, y: int) -> int | None:

@@ -101,7 +101,8 @@ class Symbol(Arithmetic):
             self.graph,
             "the function branches on a variable, with `if`, `and`, `or`, `min` or `max`: use "
             "np.where(condition, a, b), & and |, np.minimum and np.maximum. If it does use those, "
-            "NumPy is comparing a list or a plain array: build it with np.stack, not np.array",
+            "NumPy is comparing a list or a plain array: build it with np.stack, not np.array. "
+            "A chain such as a <= x <= b is an `and` too",
         )
 
     def __float__(self) -> NoReturn:
@@ -223,15 +224,15 @@ def _objects(x: Any) -> Any:
     return as_objects(x if isinstance(x, Arithmetic) else _numbers.as_array(x))
 
 
+def lift(graph: Graph, x: Any) -> Symbol:
+    if isinstance(x, Symbol):
+        return x
+    return (Condition if isinstance(x, bool | np.bool_) else Symbol)(graph, node_of(graph, x))
+
+
 def _lifted(graph: Graph, array: Any) -> Any:
     """A plain array in which the constants are symbols too, so that none meet in floating point."""
-
-    def lift(x: Any) -> Symbol:
-        if isinstance(x, Symbol):
-            return x
-        return (Condition if isinstance(x, bool | np.bool_) else Symbol)(graph, node_of(graph, x))
-
-    return as_objects(np.frompyfunc(lift, 1, 1)(_objects(array)))
+    return as_objects(np.frompyfunc(partial(lift, graph), 1, 1)(_objects(array)))
 
 
 def _graph_of(operands: Sequence[Any]) -> Graph:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,16 @@ from . import _kernels
 from ._graph import CONSTANT, VARIABLE, Graph
 from ._kernels import Ints
 
-_NO_CODE = np.empty((0, 5), dtype=np.int64)
-_NO_TARGETS, _NO_BOXES = np.empty((0, 2)), np.empty((2, 0, 0))
+_NO_NODES = np.empty(0, dtype=np.int64)
 _PADDING = [(0, 0, 0), (0, 0), (0,), ()]
+
+
+class Contraction(NamedTuple):
+    boxes: Interval  # one with an empty side has no point that meets the targets
+    values: Interval  # the outputs' ranges on those boxes, or on larger ones
+    grades: Floats  # likewise
+    ranges: Interval  # the values that the watched nodes take where the targets are met
+    work: int  # instructions, forward
 
 
 class Tape:
@@ -36,6 +44,7 @@ class Tape:
         self._register = np.argsort(order)
 
         self.variables: Ints = table[variables, 1]
+        self._dimension = self.variables.max(initial=-1) + 1
         bounds = [graph.constants[n][:2] for n in self._numbers[constants].tolist()]
         self._constants = np.array(bounds, dtype=np.float64).reshape(-1, 2)
         self._outputs = self._registers(np.array(self._output_nodes, dtype=np.int64))
@@ -83,39 +92,43 @@ class Tape:
             )
         return code[code[:, :, 0] != 0]
 
-    def _run(
-        self, lo: Floats, hi: Floats, backward: Ints, targets: Floats, boxes: Floats
-    ) -> Floats:
-        if len(self.variables) and self.variables.max() >= lo.shape[1]:
-            raise ValueError(f"boxes of {lo.shape[1]} variables are too few for this tape")
-        values = np.empty((3, len(lo), len(self._outputs)))
-        _kernels.run(
-            self._forward,
-            backward,
-            self._constants,
-            self.variables,
-            self._outputs,
-            max(len(self), 1),
-            np.ascontiguousarray(lo),
-            np.ascontiguousarray(hi),
-            targets,
-            values,
-            boxes,
-        )
-        return values
+    def _program(self, boxes: Interval) -> tuple[Any, ...]:
+        if self._dimension > boxes.shape[1]:
+            raise ValueError(f"boxes of {boxes.shape[1]} variables are too few for this tape")
+        return self._forward, self._constants, self.variables, self._outputs, max(len(self), 1)
 
     def evaluate(self, boxes: Interval) -> tuple[Interval, Floats]:
         """On boxes (k, n): the outputs' ranges and their grades, both (k, outputs)."""
-        values = self._run(boxes.lo, boxes.hi, _NO_CODE, _NO_TARGETS, _NO_BOXES)
+        values = np.empty((3, len(boxes), len(self._outputs)))
+        lo, hi = np.ascontiguousarray(boxes.lo), np.ascontiguousarray(boxes.hi)
+        _kernels.evaluate(*self._program(boxes), lo, hi, values)
         return from_bounds(values[0], values[1]), values[2]
 
-    def contract(self, boxes: Interval, targets: Interval) -> tuple[Interval, Interval]:
+    def contract(
+        self, boxes: Interval, targets: Interval, passes: int = 1, watched: Ints = _NO_NODES
+    ) -> Contraction:
         """Shrink boxes (k, n), keeping each point where every output is defined and in its target.
 
-        Also gives the outputs' ranges on the boxes as they were. A box with an empty side has no
-        such point, and nor has one on which a range misses its target.
+        A box that shrinks much is done again, up to so many `passes`.
         """
-        narrowed = np.array([boxes.lo, boxes.hi])
+        narrowed = np.array([boxes.lo, boxes.hi], order="C")
         limits = np.array([targets.lo, targets.hi]).T.reshape(len(self._outputs), 2).copy()
-        values = self._run(boxes.lo, boxes.hi, self._backward, limits, narrowed)
-        return from_bounds(narrowed[0], narrowed[1]), from_bounds(values[0], values[1])
+        values = np.empty((3, len(boxes), len(self._outputs)))
+        ranges = np.empty((2, len(boxes), len(watched)))
+        work = _kernels.contract(
+            *self._program(boxes),
+            self._backward,
+            limits,
+            max(passes, 1),
+            narrowed,
+            values,
+            self._registers(watched),
+            ranges,
+        )
+        return Contraction(
+            from_bounds(*narrowed),
+            from_bounds(values[0], values[1]),
+            values[2],
+            from_bounds(*ranges),
+            work * len(self),
+        )

@@ -12,13 +12,20 @@ from ..interval import Interval, midrad
 from ..interval._arrays import as_objects
 from ..interval._numbers import NotANumberError
 from ._graph import Graph
-from ._symbols import Symbol, as_symbols, node_of
+from ._symbols import Symbol, as_symbols, lift, node_of
 
 
 def trace(
     graph: Graph, function: Callable[..., Any], names: Sequence[str] | None, args: Sequence[Any]
 ) -> list[int]:
     """The nodes of what `function` returns. It gets keywords if there are names, else a vector."""
+    return [node_of(graph, value) for value in trace_values(graph, function, names, args)]
+
+
+def trace_values(
+    graph: Graph, function: Callable[..., Any], names: Sequence[str] | None, args: Sequence[Any]
+) -> list[Symbol]:
+    """The same as symbols, among which comparisons are `Condition`s."""
     variables = [Symbol(graph, node) for node in graph.inputs]
 
     def call(x: Any) -> Any:
@@ -49,14 +56,14 @@ def trace(
         graph.refusal.add_note("rigopt: the function caught this error, so its result is not used.")
         raise graph.refusal
     outputs = _outputs(graph, result)
-    if all(output in graph.constants for output in outputs):
-        _confirm_constant(graph, call, outputs)
+    if all(output.node in graph.constants for output in outputs):
+        _confirm_constant(graph, call, [output.node for output in outputs])
     return outputs
 
 
 def _confirm_constant(graph: Graph, call: Callable[[Any], Any], outputs: list[int]) -> None:
     """A constant is often a penalty, returned because the function could not run on symbols."""
-    if any(node in graph.constants for node in graph.inputs):
+    if not outputs or any(node in graph.constants for node in graph.inputs):
         return  # fixed variables are constants too
     traced = Interval(*zip(*(graph.constants[output][:2] for output in outputs), strict=True))
     for probe in (0.37, 1.9, -0.6, 53.0):
@@ -97,10 +104,13 @@ def _call_by_name(function: Callable[..., Any], named: dict[str, Any], args: Seq
     return function(*args, **named)
 
 
-def _outputs(graph: Graph, result: Any) -> list[int]:
+def _outputs(graph: Graph, result: Any) -> list[Symbol]:
+    """In order, from a value, an array, or a list of both."""
     if result is None:
         raise TypeError("the function returned None: is a `return` missing?")
+    if isinstance(result, list | tuple):
+        return [output for part in result for output in _outputs(graph, part)]
     try:
-        return [node_of(graph, x) for x in as_objects(result).flat]
+        return [lift(graph, x) for x in as_objects(result).flat]
     except NotANumberError as error:
         raise TypeError(f"the function must return numbers: {error}") from None

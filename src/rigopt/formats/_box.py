@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..expr._graph import Graph
+from ..expr._graph import Constant, Graph
 from ..interval import Interval, _numbers, pi
 from ..interval._interval import as_interval, choose, from_bounds
 from ..interval._numbers import Exact, Floats, NotANumberError
 from ._text import parse
 
 _FORMS = "a sequence of (lo, hi), a dict of name to (lo, hi), an Interval or scipy.optimize.Bounds"
+
+# The enclosures of the lower and of the upper bound, and their value if they are the same.
+Side = tuple[list[float], Exact | Interval | None]
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,11 @@ def read_box(box: Any) -> Box:
     if not sides:
         raise ValueError("the box has no variables")
     labels = names or [f"x[{i}]" for i in range(len(sides))]
-    rows, values = zip(*map(_read_side, labels, sides), strict=True)
+    return box_of(list(map(read_side, labels, sides)), names)
+
+
+def box_of(sides: Sequence[Side], names: tuple[str, ...] | None) -> Box:
+    rows, values = zip(*sides, strict=True)
     table = np.array(rows).T.copy()
     fixed = {position: value for position, value in enumerate(values) if value is not None}
     return Box(from_bounds(table[0], table[3]), table[1], table[2], fixed, names)
@@ -123,8 +130,7 @@ def _is_one_side(first: Any, second: Any) -> bool:
     return False
 
 
-def _read_side(label: str, side: Any) -> tuple[list[float], Exact | Interval | None]:
-    """The enclosures of the lower and of the upper bound, and their value if they are the same."""
+def read_side(label: str, side: Any) -> Side:
     if _is_side(side) and _is_bound(side):
         if isinstance(side, str) and re.search(r"[\d,]", side):
             ends = side.strip().removeprefix("[").removesuffix("]").split(",")
@@ -152,7 +158,8 @@ def _read_side(label: str, side: Any) -> tuple[list[float], Exact | Interval | N
     row = [lo_least, lo_most, hi_least, hi_most]
     if lo is not None and hi is not None:
         return row, lo if lo == hi else None
-    if side[0] is side[1] is pi or (isinstance(side[0], str) and side[0] == side[1]):
+    is_one_number = side[0] is pi or isinstance(side[0], Constant)
+    if (is_one_number and side[0] is side[1]) or (isinstance(side[0], str) and side[0] == side[1]):
         return row, Interval(lo_least, lo_most)
     if lo_most > hi_least:
         raise ValueError(
@@ -163,6 +170,8 @@ def _read_side(label: str, side: Any) -> tuple[list[float], Exact | Interval | N
 
 def _read_bound(bound: Any) -> tuple[Exact | None, float, float]:
     """The exact value if there is one, and an enclosure."""
+    if isinstance(bound, Constant):
+        return bound.exact, bound.lo, bound.hi
     if isinstance(bound, Interval):
         if bound.shape or bound.is_empty:
             raise ValueError("an Interval used as a bound must be one number's enclosure")

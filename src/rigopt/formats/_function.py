@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,9 +14,23 @@ Function = Callable[..., Any] | str
 System = Function | Sequence[Function]
 
 
+def as_arguments(args: Any) -> tuple[Any, ...]:
+    return args if isinstance(args, tuple) else (args,)
+
+
+def takes_arguments(function: Callable[..., Any], names: Sequence[str] | None) -> bool:
+    """Whether it has room for `args`: a parameter without a default, besides the variables."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return False
+    rest = parameters[1:] if names is None else [p for p in parameters if p.name not in names]
+    return any(p.default is p.empty and p.kind is not p.VAR_KEYWORD for p in rest)
+
+
 def read_system(graph: Graph, system: System, names: Sequence[str] | None, args: Any) -> list[int]:
     """The nodes of a function with any number of values, or of a list of functions."""
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_arguments(args)
     outputs = []
     for function in system if isinstance(system, list | tuple) else [system]:
         if isinstance(function, str):

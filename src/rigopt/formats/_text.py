@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
 from ..expr import _simplify
+from ..expr._constraint import Constraint, relate
 from ..expr._graph import Graph, GraphTooLargeError
 from ..interval import _operations as ops
 from ..interval import pi
 from ..interval._operations import Operation
+from ._source import error_at
 
 MAX_LENGTH = 10_000_000
 MAX_NESTING = 10_000
@@ -23,6 +25,7 @@ _TOKEN = re.compile(
       | (?P<element>[^\W\d]\w*\s*\[\s*-?[0-9]{1,18}\s*\])
       | (?P<call>[^\W\d]\w*)\s*\(
       | (?P<name>[^\W\d]\w*)
+      | (?P<relation>[<>=]=?)
       | (?P<sign>\*\*|\S)
       | (?P<end>\Z)
     )""",
@@ -61,11 +64,32 @@ class _Pending:
 
 def parse(graph: Graph, text: str, names: Sequence[str] | None) -> int:
     """The node for an expression in the given names, or else in `x[0]`, `x[1]`, …"""
+    parser = _parser(graph, text, names)
+    node, following = parser.expression()
+    if following.kind != "end":
+        parser.fail(following, "a comparison where a number is wanted")
+    return node
+
+
+def parse_comparison(
+    graph: Graph, text: str, names: Sequence[str] | None
+) -> int | list[Constraint]:
+    """The constraints of a chain such as `0 <= x < y`, or the node of a plain expression."""
+    parser, constraints = _parser(graph, text, names), []
+    left, sign = parser.expression()
+    while sign.kind != "end":
+        right, following = parser.expression()
+        constraints.append(relate(graph, left, sign.text, right))
+        left, sign = right, following
+    return constraints or left
+
+
+def _parser(graph: Graph, text: str, names: Sequence[str] | None) -> _Parser:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the text has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     if sum(map(text.count, "+-*/^")) - text.count("**") > graph.limit:
         raise GraphTooLargeError(f"the text has more operators than the limit of {graph.limit:,}")
-    return _Parser(graph, text, names).expression()
+    return _Parser(graph, text, names)
 
 
 class _Parser:
@@ -75,40 +99,36 @@ class _Parser:
         self._values: list[int] = []
         self._pending: list[_Pending] = []
         self._numbers: dict[str, int] = {}
+        self._ahead = self._tokens()
 
     def _tokens(self) -> Iterator[_Token]:
         for match in _TOKEN.finditer(self._text):
             kind = str(match.lastgroup)
             yield _Token(kind, match[kind], match.start(kind))
 
-    def _fail(self, token: _Token, problem: str) -> NoReturn:
-        start = self._text.rfind("\n", 0, token.position) + 1
-        place = f"column {token.position - start + 1}"
-        if "\n" in self._text.rstrip():
-            place = f"line {self._text.count(chr(10), 0, start) + 1}, {place}"
-        first = max(start, token.position - 40)
-        excerpt = self._text[first : token.position + 30].partition("\n")[0].replace("\t", " ")
-        cause, semicolon, advice = problem.partition(";")
-        pointer = " " * (token.position - first) + "^"
-        raise ValueError(f"{cause} at {place}{semicolon}{advice}\n  {excerpt}\n  {pointer}")
+    def fail(self, token: _Token, problem: str) -> NoReturn:
+        raise error_at(self._text, token.position, problem)
 
-    def expression(self) -> int:
+    def expression(self) -> tuple[int, _Token]:
+        """The next expression, and the comparison or the end that follows it."""
         wants_value = True
-        for token in self._tokens():
+        for token in self._ahead:
             if wants_value:
                 wants_value = self._before_value(token)
-            elif token.kind == "end":
+            elif token.kind in ("end", "relation"):
                 break
             else:
                 wants_value = self._after_value(token)
         self._reduce(1)
+        if self._pending and token.kind == "relation":
+            self.fail(token, "a comparison inside brackets")
         if self._pending:
-            self._fail(self._pending[-1].token, "a bracket that is never closed")
-        return self._values[0]
+            self.fail(self._pending[-1].token, "a bracket that is never closed")
+        return self._values.pop(), token
 
     def _push(self, precedence: int, op: Operation | None, token: _Token) -> None:
         if len(self._pending) >= MAX_NESTING:
-            self._fail(token, f"nesting beyond the limit of {MAX_NESTING:,} brackets and operators")
+            self.fail(token, f"nesting beyond the limit of {MAX_NESTING:,} brackets and operators")
         self._pending.append(_Pending(precedence, op, token))
 
     def _apply(self, op: Operation) -> None:
@@ -129,8 +149,8 @@ class _Parser:
             return False
         if token.kind == "call":
             if token.text not in _FUNCTIONS:
-                hint = _suggestion(token.text, sorted(ops.FUNCTIONS), "functions")
-                self._fail(token, f"unknown function {token.text[:40]!r}; {hint}")
+                hint = suggestion(token.text, sorted(ops.FUNCTIONS), "functions")
+                self.fail(token, f"unknown function {token.text[:40]!r}; {hint}")
             self._push(0, _FUNCTIONS[token.text], token)
         elif token.text == "(":
             self._push(0, None, token)
@@ -138,7 +158,7 @@ class _Parser:
             self._push(_NEGATION, ops.NEG, token)
         elif token.text != "+":
             found = "the end of the text" if token.kind == "end" else repr(token.text)
-            self._fail(token, f"expected a number, a name or a bracket but found {found}")
+            self.fail(token, f"expected a number, a name or a bracket but found {found}")
         return True
 
     def _after_value(self, token: _Token) -> bool:
@@ -150,10 +170,10 @@ class _Parser:
             return True
         if token.text not in (",", ")"):
             hint = "; write * for a product" if token.kind != "sign" or token.text == "(" else ""
-            self._fail(token, f"expected an operator but found {token.text[:40]!r}{hint}")
+            self.fail(token, f"expected an operator but found {token.text[:40]!r}{hint}")
         self._reduce(1)
         if not self._pending or (token.text == "," and self._pending[-1].op is None):
-            self._fail(token, f"unexpected {token.text!r}")
+            self.fail(token, f"unexpected {token.text!r}")
         if token.text == ",":
             self._pending[-1].arguments += 1
             return True
@@ -166,7 +186,7 @@ class _Parser:
             return
         if count != op.arity and not (op in (ops.MIN, ops.MAX) and count > 2):
             wanted = "one argument" if op.arity == 1 else "two arguments"
-            self._fail(bracket.token, f"{op.name} takes {wanted} but has {count}")
+            self.fail(bracket.token, f"{op.name} takes {wanted} but has {count}")
         for _ in range(count - op.arity + 1):
             self._apply(op)
 
@@ -184,7 +204,7 @@ class _Parser:
         elif name.startswith("x["):
             index = int(name[2:-1])
             if not 0 <= index < dimension:
-                self._fail(token, f"no variable {name}; the box has dimension {dimension}")
+                self.fail(token, f"no variable {name}; the box has dimension {dimension}")
             return self._graph.inputs[index]
         elif name == "x" and dimension == 1:
             return self._graph.inputs[0]
@@ -193,12 +213,12 @@ class _Parser:
         if name == "pi":
             return self._graph.constant(pi)
         if name in _FUNCTIONS:
-            self._fail(token, f"{name} is a function, but has no brackets")
-        hint = "write exp(1)" if name == "e" else _suggestion(name, [*known, "pi"], "names")
-        self._fail(token, f"unknown name {name[:40]!r}; {hint}")
+            self.fail(token, f"{name} is a function, but has no brackets")
+        hint = "write exp(1)" if name == "e" else suggestion(name, [*known, "pi"], "names")
+        self.fail(token, f"unknown name {name[:40]!r}; {hint}")
 
 
-def _suggestion(word: str, known: list[str], what: str) -> str:
+def suggestion(word: str, known: list[str], what: str) -> str:
     if close := difflib.get_close_matches(word[:40], known[:1000], 1):
         return f"did you mean {close[0]!r}?"
     return f"the {what} are {', '.join(known[:30])}{', …' * (len(known) > 30)}"

@@ -17,10 +17,12 @@ import llvmlite.binding
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import register_jitable
 
 from ._environment import require_ieee_arithmetic
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_SOURCES = "interval/*.py", "*/_kernels.py", "relaxation/_simplex.py"
 _lock = threading.RLock()
 
 # Argument types for signatures. Inputs are read-only, which writable arrays satisfy too.
@@ -38,7 +40,7 @@ def writes(dimensions: int, dtype: Any = numba.float64) -> Any:
 def _fingerprint() -> str:
     """Everything that machine code depends on. Numba itself only watches a kernel's own file."""
     digest = hashlib.sha256()
-    for path in sorted([*_PACKAGE.glob("interval/*.py"), *_PACKAGE.glob("*/_kernels.py")]):
+    for path in sorted({path for pattern in _SOURCES for path in _PACKAGE.glob(pattern)}):
         digest.update(path.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name()
     digest.update(f"{sys.version} {numba.__version__} {processor}".encode())
@@ -126,8 +128,10 @@ class Kernel:
 
     every: list[Kernel] = []  # noqa: RUF012
 
-    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-        self._function, self._signature = function, signature
+    def __init__(
+        self, function: Callable[..., Any], signature: tuple[Any, ...], optional: bool
+    ) -> None:
+        self._function, self._signature, self.is_optional = function, signature, optional
         self.every.append(self)
 
     @cached_property
@@ -139,6 +143,10 @@ class Kernel:
         return self.compiled(*args)
 
 
-def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+# Marks a function that kernels call. It cannot allocate, and so need not count references.
+helper = register_jitable(_nrt=False, error_model="numpy")
+
+
+def kernel(*signature: Any, optional: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
     """Mark a function as a kernel. It must live in this package or in a `_kernels.py`."""
-    return lambda function: Kernel(function, signature)
+    return lambda function: Kernel(function, signature, optional)

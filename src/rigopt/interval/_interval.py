@@ -226,7 +226,7 @@ class Interval(ArrayArithmetic):
     # Arrays
 
     def __getitem__(self, key: Any) -> Interval:
-        return from_bounds(self._lo[key], self._hi[key])
+        return from_bounds(select_rows(self._lo, key), select_rows(self._hi, key))
 
     def reshape(self, *shape: Any) -> Interval:
         return from_bounds(self._lo.reshape(*shape), self._hi.reshape(*shape))
@@ -262,6 +262,16 @@ class Interval(ArrayArithmetic):
         return "Interval(" + self._text(_FULL_DIGITS, "'", "Interval(") + ")"
 
 
+def select_rows(array: NDArray[Any], key: Any) -> Any:
+    """`array[key]`, which NumPy does slowly on short rows."""
+    if type(key) is np.ndarray and key.ndim == 1 and array.ndim > 1 and array.flags.c_contiguous:
+        if key.dtype == np.intp:
+            return array.take(key, axis=0)
+        if key.dtype == np.bool_ and len(key) == len(array):
+            return array.compress(key, axis=0)
+    return array[key]
+
+
 def _unwrap(array: Any) -> Any:
     return array if array.ndim else array.item()
 
@@ -286,9 +296,9 @@ def _flat(x: Floats, shape: tuple[int, ...]) -> Floats:
 def from_bounds(lo: Any, hi: Any) -> Interval:
     """Adopt arrays of one shape, unchecked: no NaN, and (+inf, −inf) for what is empty."""
     result = object.__new__(Interval)
-    result._lo, result._hi = np.asarray(lo), np.asarray(hi)
-    result._lo.setflags(write=False)
-    result._hi.setflags(write=False)
+    result._lo, result._hi = lo, hi = np.asarray(lo), np.asarray(hi)
+    lo.setflags(False)  # write=False; a keyword takes three times as long
+    hi.setflags(False)
     return result
 
 
@@ -320,6 +330,12 @@ def concatenate(parts: Sequence[Interval]) -> Interval:
 
 def choose(mask: Any, yes: Interval, no: Interval) -> Interval:
     return from_bounds(np.where(mask, yes._lo, no._lo), np.where(mask, yes._hi, no._hi))
+
+
+def replaced(whole: Interval, where: Any, parts: Interval) -> Interval:
+    lo, hi = whole._lo.copy(), whole._hi.copy()
+    lo[where], hi[where] = parts._lo, parts._hi
+    return from_bounds(lo, hi)
 
 
 def _run(address: int, operands: Sequence[Interval], *, in_place: bool) -> Interval:

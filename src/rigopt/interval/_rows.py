@@ -112,8 +112,11 @@ def reverse_address(op: Operation, position: int) -> int:
 
 
 @cache
-def prepare() -> None:
-    """Fill a cold cache at one go, so that no search, now or later, stops to compile."""
+def prepare(*, programs: bool = False) -> None:
+    """Fill a cold cache at one go, so that no search, now or later, stops to compile.
+
+    The kernel of the linear `programs` takes long, and waits for a search that can use it.
+    """
     forward_address(OPERATIONS[0])  # finds out whether Numba still accepts what is cached
     if not cache_is_complete():
         for op in OPERATIONS:
@@ -121,8 +124,12 @@ def prepare() -> None:
             for position in range(op.arity):
                 reverse_address(op, position)
         for each in Kernel.every:
-            _ = each.compiled
+            if not each.is_optional:
+                _ = each.compiled
         mark_cache_complete()
+    for each in Kernel.every:
+        if programs and each.is_optional:
+            _ = each.compiled
 
 
 @intrinsic

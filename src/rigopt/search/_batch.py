@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..interval import Interval
-from ..interval._interval import concatenate
+from ..interval._interval import concatenate, select_rows
 from ..interval._numbers import Floats
 
 Flags = NDArray[np.bool_]
@@ -27,7 +27,11 @@ class Rows:
         return len(self.lower)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(field[rows] for field in vars(self).values()))
+        fields: list[Any] = [
+            field[rows] if isinstance(field, Interval) else select_rows(field, rows)
+            for field in vars(self).values()
+        ]
+        return type(self)(*fields)
 
     def where(self, keep: Flags) -> Self:
         return self if keep.all() else self[np.flatnonzero(keep)]
@@ -51,18 +55,18 @@ class Batch(Rows):
     weights: Floats  # (k, n): the gain from splitting each side; all 0 to examine the box whole
     rough: Flags  # whether the function may have a jump, a pole or a gap in the box
     priority: Floats  # the lowest is taken first
+    fatigue: Floats  # (k, n): the recent splits of each side; (k, 0) if the goal keeps no count
 
     @classmethod
-    def of(cls, rows: Rows) -> Batch:
+    def of(cls, rows: Rows, *, counts_splits: bool = False) -> Batch:
         """Boxes to be examined before they are split."""
-        count = len(rows)
-        return cls(
-            rows.boxes, rows.lower, np.zeros(rows.boxes.shape), np.zeros(count, bool), rows.lower
-        )
+        count, n = rows.boxes.shape
+        weights, fatigue = np.zeros((count, n)), np.zeros((count, n * counts_splits))
+        return cls(rows.boxes, rows.lower, weights, np.zeros(count, bool), rows.lower, fatigue)
 
 
 def bytes_per_box(dimension: int) -> int:
-    return 24 * dimension + 17
+    return 32 * dimension + 17
 
 
 def any_side(flags: Flags) -> Flags:

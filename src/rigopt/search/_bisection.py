@@ -10,7 +10,7 @@ import numpy as np
 from ..interval import Interval
 from ..interval._interval import from_bounds
 from ..interval._numbers import Floats
-from ._batch import Batch, Flags, Rows, any_side
+from ._batch import Batch, Flags, any_side
 
 _VAST = 1e12
 
@@ -56,12 +56,16 @@ class Bisection:
     """
 
     offset: float = 0.0163
+    wide: float = _VAST  # a side that spans this ratio of magnitudes is split at their mean
 
     def points(self, lo: Floats, hi: Floats, rough: Flags | bool = False) -> Floats:
         """A finite point of each side, strictly inside if there is one."""
         points = (0.5 + self.offset) * lo + (0.5 - self.offset) * hi
         far, near = np.maximum(-lo, hi), np.maximum(np.maximum(lo, -hi), 0.0)
         outward = np.where(hi >= -lo, 1.0, -1.0)
+        if self.wide < _VAST and (wide := far > self.wide * np.maximum(near, 1.0)).any():
+            wide &= np.minimum(-lo, hi) < far / 16  # else the middle is near zero as it is
+            points = np.where(wide, outward * np.sqrt(far * np.maximum(near, 1.0)), points)
         # Halving would take a thousand steps to reach infinity, or zero. Go by magnitudes there.
         if (vast := far > _VAST * np.maximum(near, 1.0)).any():
             leap = np.minimum(4.1 * np.maximum(near, 1.0) * np.maximum(near / 1e3, 1.0), far / 2)
@@ -75,7 +79,7 @@ class Bisection:
             points = np.where(inside, points, np.clip(middle, lo, hi))
         return points
 
-    def split(self, batch: Batch, enough: int, most: float) -> Rows:
+    def split(self, batch: Batch, enough: int, most: float) -> Batch:
         """Split each box once, and again until there are `enough` boxes, but not past `most`."""
         lo, hi, weights = batch.boxes.lo.copy(), batch.boxes.hi.copy(), batch.weights.copy()
         origin = np.arange(len(batch))
@@ -94,4 +98,10 @@ class Bisection:
             hi[rows, sides] = lo[twins, sides] = points
             if len(lo) >= enough:
                 break
-        return Rows(from_bounds(lo, hi), batch.lower[origin])
+        order = np.argsort(origin, kind="stable")  # neighbours stay together
+        children = batch[origin[order]]
+        if children.fatigue.size:
+            halvings = np.log2(children.weights / weights[order])
+            children.fatigue += np.where(halvings > 0, halvings, 0.0)
+        children.boxes = from_bounds(lo[order], hi[order])
+        return children

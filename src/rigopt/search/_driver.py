@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
-from ._batch import Batch, Rows
+import numpy as np
+
+from ..expr._graph import Graph, carry_on
+from ._batch import Batch
 from ._bisection import Bisection
-from ._budget import Budget, Stop
+from ._budget import Budget, Reason, Stop
 from ._frontier import Frontier
 
 # The Python around one batch costs about as much as this many instructions on one box each.
@@ -20,7 +25,7 @@ class Goal(Protocol):
     def cost(self) -> int:
         """About how many instructions one box takes."""
 
-    def examine(self, rows: Rows) -> Batch:
+    def examine(self, batch: Batch) -> Batch:
         """Contract and bound boxes, and drop those that are proved to hold no solution."""
 
     def triage(self, batch: Batch) -> Batch:
@@ -30,14 +35,44 @@ class Goal(Protocol):
 class Driver:
     def __init__(self, goal: Goal, dimension: int, budget: Budget, bisection: Bisection) -> None:
         self.frontier = Frontier(dimension)
-        self.intact = True
         self._goal, self._budget, self._bisection = goal, budget, bisection
+        self._intact = True
+
+    def start(self, root: Batch) -> None:
+        self._root = root
+        self.frontier.put(root)
+
+    @contextmanager
+    def moving(self) -> Iterator[None]:
+        """Around a move of boxes between the frontier and the goal."""
+        self._intact = False
+        yield
+        self._intact = True
+
+    def guard(self, graph: Graph, search: Callable[[], None]) -> Reason | None:
+        """Call `search`, which runs this driver, and say what stopped it if it did not end."""
+        graph.watch = self._budget.check  # derivatives can take long to build
+        try:
+            with np.errstate(all="ignore"):  # infinite bounds are normal here
+                search()
+        except Stop as stop:
+            return stop.reason
+        except KeyboardInterrupt:  # from a signal handler that is not ours, at any instruction
+            if self._budget.interrupted:
+                raise
+            self._budget.interrupted = True
+            if not self._intact:
+                self.frontier.put(self._root)
+            return "interrupt"
+        finally:
+            graph.watch = carry_on
+        return None
 
     def run(self, boxes: float = math.inf) -> None:
         """Work until the frontier is empty or about so many more boxes have been examined.
 
         After `Stop`, every solution is still with the frontier or the goal. So it is after any
-        other exception, unless that broke into a move of boxes and left `intact` false.
+        other exception, unless that broke into a move of boxes: then `guard` starts afresh.
         """
         goal, budget, frontier = self._goal, self._budget, self.frontier
         last = budget.boxes + boxes
@@ -47,7 +82,7 @@ class Driver:
             if room < 1:
                 raise Stop("max_boxes")
             size = min(_MAX_BATCH, _MAX_WORK // goal.cost, room)
-            self.intact = False
+            self._intact = False
             in_hand = frontier.take(max(1, int(size) // 2))
             try:
                 in_hand = goal.triage(in_hand)
@@ -60,4 +95,4 @@ class Driver:
                     in_hand = goal.triage(goal.examine(children))
             finally:
                 frontier.put(in_hand)
-                self.intact = True
+                self._intact = True

@@ -11,7 +11,7 @@ from ..interval._interval import concatenate
 from ..interval._numbers import Floats
 from ..interval._span import Grade
 from ._batch import Flags, Rows
-from ._merging import merged
+from ._merging import in_order, merged
 from ._minimum import MinimumGoal
 
 
@@ -38,7 +38,7 @@ def gather(goal: MinimumGoal, open_boxes: Rows) -> Findings:
         minimum = Interval(minimum.lo, max(minimum.hi, value.hi))
         fun = max(value.mid, minimum.lo)
     trouble = open_boxes.boxes[open_boxes.lower.argmin()] if len(open_boxes) else None
-    return Findings(minimum, _sorted(minimizers), _sorted(candidates), trouble, x, fun)
+    return Findings(minimum, in_order(minimizers), in_order(candidates), trouble, x, fun)
 
 
 def _isolated(
@@ -71,9 +71,3 @@ def _best_point(
     for position, fixed in goal.box.fixed.items():
         x[position] = fixed.mid if isinstance(fixed, Interval) else float(fixed)
     return x, value
-
-
-def _sorted(boxes: Interval) -> Interval:
-    """By the first side, then the second, and so on. Rounding errors do not break ties."""
-    keys = np.clip(boxes.mid, -1e38, 1e38).astype(np.float32)
-    return boxes[np.lexsort(keys.T[::-1])] + 0.0

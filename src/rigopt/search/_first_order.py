@@ -41,7 +41,7 @@ class Study(Rows):
 
 def contract(rows: Rows, tape: Tape, cutoff: float) -> Rows:
     """The natural bound, the cut-off test, and HC4 on f(x) ≤ cutoff."""
-    boxes, values = tape.contract(rows.boxes, from_bounds([-np.inf], [cutoff]))
+    boxes, values, *_ = tape.contract(rows.boxes, from_bounds([-np.inf], [cutoff]))
     lower = np.maximum(rows.lower, values.lo[:, 0])
     return Rows(boxes, lower).where(nonempty(boxes) & (lower <= cutoff) & (lower < np.inf))
 

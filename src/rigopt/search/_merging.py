@@ -45,6 +45,18 @@ def clusters(boxes: Interval) -> Labels:
     return labels
 
 
+def in_order(boxes: Interval) -> Interval:
+    """By the first side, then the second, and so on. Sides that overlap count as a tie."""
+    if len(boxes) < 2:
+        return boxes + 0.0
+    order = np.argsort(boxes.lo, axis=0)
+    lo, hi = (np.take_along_axis(bounds, order, axis=0) for bounds in (boxes.lo, boxes.hi))
+    steps = np.vstack([lo[:1] < lo[:1], lo[1:] > np.maximum.accumulate(hi)[:-1]])
+    ranks = np.empty_like(order)
+    np.put_along_axis(ranks, order, steps.cumsum(axis=0), axis=0)
+    return boxes[np.lexsort([*boxes.lo.T[::-1], *ranks.T[::-1]])] + 0.0
+
+
 def _grid(boxes: Interval, cells: int) -> Labels:
     """Label the boxes by the cell of their centre, in a grid of at most so many cells."""
     centres = np.arcsinh(boxes.mid)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..ad._objective import Objective
@@ -11,7 +13,7 @@ from ..interval._numbers import Floats
 from ._asymptotes import Asymptotes
 from ._batch import Batch, Rows
 from ._bisection import Bisection
-from ._budget import Budget, Reason, Stop
+from ._budget import Budget, Reason
 from ._driver import Driver
 from ._findings import Findings, gather
 from ._merging import clusters, thinned
@@ -40,43 +42,30 @@ class Minimization:
         nested: bool = False,
     ) -> None:
         self._budget = budget
-        asymptotes = None if nested else Asymptotes(objective, box, self._quick_lower_bound)
+        asymptotes = (
+            None if nested else Asymptotes(objective, box, partial(quick_lower_bound, budget))
+        )
         self._goal = MinimumGoal(objective, box, tolerance, bisection, asymptotes)
         self._driver = Driver(self._goal, box.dimension, budget, bisection)
         whole = box.outer[None]
-        self._root = Batch.of(Rows(whole, objective.value(whole)[0].lo))
-        self._driver.frontier.put(self._root)
+        self._driver.start(Batch.of(Rows(whole, objective.value(whole)[0].lo)))
         with np.errstate(all="ignore"):
             self._goal.incumbent.evaluate(self._middles(whole))
-
-    def _quick_lower_bound(self, objective: Objective, box: Box) -> float:
-        search = Minimization(objective, box, Tolerance(0.0, 0.5), self._budget, nested=True)
-        search._driver.run(_LEAST_BOXES)
-        return search.minimum().lo
 
     def _middles(self, boxes: Interval) -> Floats:
         return Bisection(offset=0.0).points(boxes.lo, boxes.hi)
 
     def run(self, *, locate: bool) -> Reason | None:
         """None if the search came to its own end."""
-        self._goal.objective.graph.watch = self._budget.check  # derivatives can take long to build
-        try:
-            with np.errstate(all="ignore"):  # infinite bounds are normal here
-                if not self._goal.locating:
-                    self._driver.run()
-                # If a stuck box keeps the minimum wide, locating still improves all the rest.
-                if locate or not self._is_met():
-                    self._locate()
-        except Stop as stop:
-            return stop.reason
-        except KeyboardInterrupt:  # from a signal handler that is not ours, at any instruction
-            if self._budget.interrupted:
-                raise
-            self._budget.interrupted = True
-            if not self._driver.intact:
-                self._driver.frontier.put(self._root)
-            return "interrupt"
-        return None
+
+        def search() -> None:
+            if not self._goal.locating:
+                self._driver.run()
+            # If a stuck box keeps the minimum wide, locating still improves all the rest.
+            if locate or not self._is_met():
+                self._locate()
+
+        return self._driver.guard(self._goal.objective.graph, search)
 
     def _is_met(self) -> bool:
         minimum = self.minimum()
@@ -135,3 +124,10 @@ class Minimization:
     def findings(self) -> Findings:
         with np.errstate(all="ignore"):
             return gather(self._goal, self._open_boxes())
+
+
+def quick_lower_bound(budget: Budget, objective: Objective, box: Box) -> float:
+    """From a short search within another, which is content with the right sign."""
+    search = Minimization(objective, box, Tolerance(0.0, 0.5), budget, nested=True)
+    search._driver.run(_LEAST_BOXES)
+    return search.minimum().lo

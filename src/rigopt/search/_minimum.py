@@ -138,7 +138,8 @@ class MinimumGoal:
             stuck &= ~any_side(collapsed)
             self._shelve(study.where(stuck))
         weights[shrunk | spent] = 0
-        return Batch(boxes, study.lower, weights, rough, self._priority(study)).where(~stuck)
+        priority = self._priority(study)
+        return Batch(boxes, study.lower, weights, rough, priority, weights[:, :0]).where(~stuck)
 
     def _shelve(self, study: Study) -> None:
         # Two neighbouring doubles may lie on different sides of a jump: try both.

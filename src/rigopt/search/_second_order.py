@@ -7,7 +7,7 @@ import numpy as np
 from ..ad._objective import Objective
 from ..formats._box import Box
 from ..interval import Interval
-from ..interval._interval import choose, from_bounds, point
+from ..interval._interval import choose, point, replaced
 from ..interval._span import Grade
 from ..verify._newton import newton_offsets
 from ._batch import any_side, bounded, nonempty
@@ -58,8 +58,6 @@ def second_order(study: Study, objective: Objective, box: Box, cutoff: float) ->
     steps = newton_offsets(hessian[left], slopes[left], offsets[left], interior[left])
     stationary = narrowed[left] & (centre[left] + steps)
 
-    lo, hi = study.boxes.lo.copy(), study.boxes.hi.copy()
-    lo[rows], hi[rows] = narrowed.lo, narrowed.hi
-    lo[rows[left]], hi[rows[left]] = stationary.lo, stationary.hi
     study.lower = lower
-    return study.narrowed(from_bounds(lo, hi), cutoff), len(rows)
+    narrowed = replaced(study.boxes, rows, replaced(narrowed, left, stationary))
+    return study.narrowed(narrowed, cutoff), len(rows)

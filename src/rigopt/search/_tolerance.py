@@ -9,6 +9,13 @@ from dataclasses import dataclass
 from ..interval import Interval
 
 
+def require_tolerance(name: str, value: object) -> None:
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and zero or more, not {value}")
+
+
 @dataclass(frozen=True)
 class Tolerance:
     """Met by a width of at most `atol`, or at most `rtol` times the smallest absolute value."""
@@ -18,10 +25,7 @@ class Tolerance:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not isinstance(value, numbers.Real):
-                raise TypeError(f"{name} must be a number, not {type(value).__name__}")
-            if not 0 <= float(value) < math.inf:
-                raise ValueError(f"{name} must be finite and zero or more, not {value}")
+            require_tolerance(name, value)
 
     def is_met(self, enclosure: Interval) -> bool:
         allowed = max(self.atol, (Interval(enclosure.mig) * self.rtol).lo)

@@ -21,7 +21,7 @@ import numpy as np
 from ..ad._objective import Objective
 from ..formats._box import Box
 from ..interval import Interval, midrad
-from ..interval._interval import choose, from_bounds, point
+from ..interval._interval import choose, point, replaced
 from ..interval._numbers import Floats
 from ..interval._span import Grade
 from ._approximate import newton
@@ -54,9 +54,7 @@ class _Face:
         )
 
     def embed(self, free: Interval) -> Interval:
-        lo, hi = self._others.lo.copy(), self._others.hi.copy()
-        lo[self.free], hi[self.free] = free.lo, free.hi
-        return from_bounds(lo, hi)
+        return replaced(self._others, self.free, free)
 
     def gradient(self, free: Interval) -> Interval:
         return self.objective.first_order(self.embed(free)[None]).gradient[0, self.free]

@@ -1,0 +1,131 @@
+"""From the forms in which users give equations and constraints to those of a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..expr._constraint import Constraint, from_condition, relate
+from ..expr._graph import Graph
+from ..expr._symbols import Condition, Symbol, as_symbols, node_of
+from ..expr._trace import trace_values
+from ..interval._numbers import as_array
+from ._function import Function, System, as_arguments, takes_arguments
+from ._text import parse_comparison
+
+_FORMS = "text, a function, a SciPy constraint or a dict"
+
+
+def read_equations(
+    graph: Graph, system: System, names: Sequence[str] | None, args: Any
+) -> list[Constraint]:
+    """A value is set equal to zero, and a comparison stands as it is."""
+    functions, args = _listed(system), as_arguments(args)
+    if args and not any(map(callable, functions)):
+        raise TypeError("`args` are for Python functions; text takes none")
+    found = [item for function in functions for item in _outputs(graph, function, names, args)]
+    if not found:
+        raise ValueError("the system has no equations")
+    return [c for x in found for c in ([Constraint(x, "==")] if isinstance(x, int) else x)]
+
+
+def read_constraints(
+    graph: Graph, given: Any, names: Sequence[str] | None, args: Any, *, by_name: bool = True
+) -> list[Constraint]:
+    """A plain function gets keywords if `by_name`, and `args` too if it has room for them."""
+    constraints = []
+    for item in _listed(given):
+        if isinstance(item, Mapping):
+            constraints += _from_dict(graph, item)
+        elif hasattr(item, "lb") and hasattr(item, "ub"):
+            constraints += _from_scipy(graph, item)
+        elif isinstance(item, str) or callable(item):
+            keys = names if by_name or isinstance(item, str) else None
+            wanted = callable(item) and takes_arguments(item, keys)
+            for output in _outputs(graph, item, keys, as_arguments(args) if wanted else ()):
+                if isinstance(output, int):
+                    raise TypeError(
+                        "a constraint must be a comparison, such as g(x) <= 0 or h(x) == 0, "
+                        "but this one is a number"
+                    )
+                constraints += output
+        else:
+            raise TypeError(f"a constraint is {_FORMS}, not {type(item).__name__}")
+    return constraints
+
+
+def _listed(x: Any) -> list[Any]:
+    return [] if x is None else list(x) if isinstance(x, list | tuple) else [x]
+
+
+def _outputs(
+    graph: Graph, function: Function, names: Sequence[str] | None, args: Sequence[Any]
+) -> list[int | list[Constraint]]:
+    """The node of each value that is a number, and the meaning of each that is a comparison."""
+    if isinstance(function, str):
+        return [parse_comparison(graph, function, names)]
+    if not callable(function):
+        raise TypeError(f"a function is a callable or text, not {type(function).__name__}")
+    return [
+        from_condition(graph, node_of(graph, value))
+        if isinstance(value, Condition)
+        else node_of(graph, value)
+        for value in trace_values(graph, function, names, args)
+    ]
+
+
+def _numbers(graph: Graph, function: Callable[..., Any], args: Sequence[Any] = ()) -> list[int]:
+    """SciPy's functions get one vector, whatever the box."""
+    nodes = []
+    for output in _outputs(graph, function, None, args):
+        if not isinstance(output, int):
+            raise TypeError("the function of a SciPy constraint must return numbers")
+        nodes.append(output)
+    return nodes
+
+
+def _from_dict(graph: Graph, item: Mapping[str, Any]) -> list[Constraint]:
+    sign = {"eq": "==", "ineq": ">="}.get(str(item.get("type")).lower())
+    if sign is None or "fun" not in item:
+        raise ValueError("a dict constraint needs a 'type' of 'eq' or 'ineq', and a 'fun'")
+    args = item.get("args", ())
+    nodes = _numbers(graph, item["fun"], as_arguments(tuple(args) if type(args) is list else args))
+    return [relate(graph, node, sign, graph.zero) for node in nodes]
+
+
+def _linear(graph: Graph, matrix: Any) -> list[int]:
+    from scipy.sparse import csr_array
+
+    rows = csr_array(matrix)
+    if rows.shape[1] != graph.dimension:
+        raise ValueError(
+            f"a LinearConstraint has {rows.shape[1]} columns, for {graph.dimension} variables"
+        )
+    x = as_symbols([Symbol(graph, node) for node in graph.inputs])
+    return [
+        node_of(graph, sum(x[rows.indices[start:stop]] * rows.data[start:stop]))
+        for start, stop in zip(rows.indptr[:-1], rows.indptr[1:], strict=True)
+    ]
+
+
+def _from_scipy(graph: Graph, item: Any) -> list[Constraint]:
+    """LinearConstraint, NonlinearConstraint or Bounds."""
+    if hasattr(item, "A"):
+        nodes = _linear(graph, item.A)
+    else:
+        nodes = _numbers(graph, item.fun) if hasattr(item, "fun") else graph.inputs
+    try:
+        lows, highs = (np.broadcast_to(as_array(x), len(nodes)) for x in (item.lb, item.ub))
+    except ValueError:
+        raise ValueError(
+            f"the bounds of a {type(item).__name__} do not fit its {len(nodes)} values"
+        ) from None
+    constraints = []
+    for node, lo, hi in zip(nodes, lows, highs, strict=True):
+        sides = [("==", lo)] if lo == hi else [(">=", lo), ("<=", hi)]
+        for sign, bound in sides:
+            if bound != {">=": -np.inf, "<=": np.inf}.get(sign):
+                constraints.append(relate(graph, node, sign, graph.constant(bound)))
+    return constraints

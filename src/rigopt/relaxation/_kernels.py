@@ -1,0 +1,136 @@
+"""Bounds on forms from the duals of linear programs (Neumaier and Shcherbina)."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..expr._kernels import Ints
+from ..interval._compiler import INT, helper, kernel, reads, writes
+from ..interval._kernels import add, mul, mul_reverse
+from ..interval._numbers import Floats
+from . import _simplex
+from ._simplex import Program
+
+
+@helper
+def _add_product(sums: Floats, at: int, a: tuple[float, float], b: tuple[float, float]) -> None:
+    sums[at, 0], sums[at, 1] = add((sums[at, 0], sums[at, 1]), mul(a, b))
+
+
+@helper
+def _dual_bound(
+    p: Program, rows: Floats, active: Ints, duals: Floats, form: int, sign: float, weights: Floats
+) -> float:
+    """A lower bound on sign·form where all rows hold, whatever the multipliers y.
+
+    sign·form = Σ y·row + residual. Each row lies in its range. The residual is a combination of
+    forms, so of columns, which lie in their ranges too.
+    """
+    size, count = len(active) - 1, len(p.starts) - 1
+    unit, total = count, count + 1  # two more entries of `weights`
+    for f in range(len(weights)):
+        weights[f, 0] = weights[f, 1] = sign if f == form else 0.0
+    for i in range(size + 1):
+        r, y = active[i], duals[i]
+        if 0 < abs(y) < np.inf:
+            _add_product(weights, total, (y, y), (rows[r, 2], rows[r, 3]))
+            for part in range(1 if r < count else 3):
+                slope = rows[r, part - 1] if part else 1.0
+                _add_product(weights, p.forms[r, part], (-y, -y), (slope, slope))
+    for f in range(count - 1, -1, -1):
+        weight = weights[f, 0], weights[f, 1]
+        if weight[0] != 0 or weight[1] != 0:
+            if f < size:
+                _add_product(weights, total, weight, (rows[f, 2], rows[f, 3]))
+            for e in range(p.starts[f], p.starts[f + 1] if f >= size else 0):
+                at = p.columns[e] if p.columns[e] < size else unit
+                _add_product(weights, at, weight, (p.coefficients[e, 0], p.coefficients[e, 1]))
+    _add_product(weights, total, (weights[unit, 0], weights[unit, 1]), (1.0, 1.0))
+    return weights[total, 0]
+
+
+@helper
+def _by_reduced_costs(v: Any, rows: Floats, bound: float, ceiling: float, out: Floats) -> None:
+    """`bound` is at most the sum of the terms' lower ends, and the sum is at most `ceiling`.
+
+    So no term y·row exceeds its own lower end by more than the difference.
+    """
+    gap = add((ceiling, ceiling), (-bound, -bound))[1]
+    for i in range(len(v.edges)):
+        r, y = v.active[i], v.duals[i]
+        if r < len(v.edges) and 0 < abs(y) < np.inf and 0 <= gap < np.inf:
+            least = mul((y, y), (rows[r, 2], rows[r, 3]))[0]
+            term = add((least, least), (0.0, gap))
+            out[r, 0], out[r, 1] = mul_reverse((out[r, 0], out[r, 1]), term, (y, y))
+
+
+@kernel(
+    reads(1, INT),
+    reads(1, INT),
+    reads(2),
+    reads(2, INT),
+    INT,
+    reads(3),
+    reads(2, INT),
+    numba.float64,
+    writes(3),
+    writes(2),
+    writes(2),
+    optional=True,
+)
+def tighten(
+    starts: Ints,
+    columns: Ints,
+    coefficients: Floats,
+    forms: Ints,
+    size: int,
+    all_rows: Floats,
+    goals: Ints,
+    least_gain: float,
+    ranges: Floats,
+    points: Floats,
+    multipliers: Floats,
+) -> int:
+    """For each box and goal (form, sign), bound sign·form from below, and narrow its `ranges`.
+
+    A box without a feasible point gets an empty first range. Of the first goal, `points` gets the
+    columns at the optimum and `multipliers` the duals of the rows. A later goal is given up if it
+    cannot gain this share of its range. Returns the number of pivots.
+    """
+    p, count = Program(starts, columns, coefficients, forms), len(starts) - 1
+    v, weights = _simplex.new_vertex(size, count, len(forms)), np.empty((count + 2, 2))
+    reached, limit, pivots = np.empty((count, 2)), 4 * size + 20, 0
+    for s in range(len(all_rows)):
+        rows, out = all_rows[s], ranges[s]
+        _simplex.start(p, rows, v, goals[0, 0], float(goals[0, 1]))
+        is_feasible, spent = _simplex.find_feasible(p, rows, v, limit)
+        pivots += spent + 1
+        for f in range(count):
+            reached[f, 0], reached[f, 1] = np.inf, np.inf
+        for g in range(len(goals) if is_feasible else 1):
+            form, sign, end = goals[g, 0], float(goals[g, 1]), int(goals[g, 1] < 0)
+            enough = sign * out[form, end] + least_gain * v.spans[form] if g else -np.inf
+            if is_feasible:
+                if reached[form, end] <= enough or (g and v.spans[form] == 0):
+                    continue
+                pivots += _simplex.minimize(p, rows, v, form, sign, enough, limit) + 1
+                for f in range(count):  # no bound can get past a feasible point
+                    reached[f, 0] = min(reached[f, 0], v.values[f])
+                    reached[f, 1] = min(reached[f, 1], -v.values[f])
+                if reached[form, end] <= enough:
+                    continue
+            bound = _dual_bound(p, rows, v.active, v.duals, form, sign * is_feasible, weights)
+            if not is_feasible:
+                if bound > 0:  # 0 ≥ bound would have to hold at a feasible point
+                    out[0, 0], out[0, 1] = np.inf, -np.inf
+                break
+            if bound > sign * out[form, end]:
+                out[form, end] = sign * bound
+            if g == 0:
+                _by_reduced_costs(v, rows, bound, sign * out[form, 1 - end], out)
+                for i in range(size):
+                    points[s, i], multipliers[s, v.active[i]] = v.values[i], v.duals[i]
+            if out[form, 0] > out[form, 1]:
+                break
+    return pivots

@@ -1,0 +1,73 @@
+"""The polytope that a lifting's cuts make of each box, and bounds over it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..expr._graph import Graph
+from ..interval import Interval
+from ..interval._interval import from_any_bounds
+from ..interval._numbers import Floats
+from . import _kernels
+from ._cuts import Cuts
+from ._lifting import Lifting, TooLarge
+
+MAX_COLUMNS = 400
+_MAX_WORK = 20_000_000  # between calls of `watch`
+_LEAST_GAIN = 0.02
+
+
+class Tightened(NamedTuple):
+    ranges: Interval  # (k, forms): a box with an empty one has no feasible point
+    points: Floats  # (k, columns): where the first goal was least, or NaN
+    multipliers: Floats  # (k, rows): of the first goal
+    work: int  # in instructions of a tape
+
+
+class Polytope:
+    def __init__(self, lifting: Lifting) -> None:
+        self.lifting, self.cuts = lifting, Cuts(lifting)
+        size, rows = lifting.size, len(self.cuts.forms)
+        self.pivot_cost = size * size // 8 + 4 * rows + 2 * len(lifting.columns)
+
+    @classmethod
+    def of(cls, graph: Graph, outputs: Sequence[int]) -> Polytope | None:
+        """None if the programs would be too large."""
+        try:
+            return cls(Lifting(graph, outputs, MAX_COLUMNS))
+        except TooLarge:
+            return None
+
+    def tighten(
+        self, ranges: Interval, goals: Sequence[tuple[int, int]], watch: Callable[[], None]
+    ) -> Tightened:
+        """Narrow the forms' `ranges`, none empty. A goal (form, 1) is a lower bound, −1 an upper.
+
+        This keeps every point at which each form is defined and in its range.
+        """
+        lifting, count = self.lifting, len(ranges)
+        out = np.ascontiguousarray(np.dstack([ranges.lo, ranges.hi]))
+        points = np.full((count, lifting.size), np.nan)
+        multipliers = np.zeros((count, len(self.cuts.forms)))
+        step, pivots = max(1, _MAX_WORK // (self.pivot_cost * (lifting.size + 8 * len(goals)))), 0
+        for start in range(0, count, step):
+            watch()
+            part = slice(start, start + step)
+            pivots += _kernels.tighten(
+                lifting.starts,
+                lifting.columns,
+                lifting.coefficients,
+                self.cuts.forms,
+                lifting.size,
+                self.cuts.rows(ranges[part]),
+                np.array(goals, dtype=np.int64),
+                _LEAST_GAIN,
+                out[part],
+                points[part],
+                multipliers[part],
+            )
+        work = pivots * self.pivot_cost + 100 * multipliers.size
+        return Tightened(from_any_bounds(out[:, :, 0], out[:, :, 1]), points, multipliers, work)

@@ -1,0 +1,168 @@
+"""The goal of all roots: which steps a box goes through, and when it is done with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ad._objective import Objective
+from ..ad._system import System
+from ..expr._kernels import Ints
+from ..expr._simplify import apply
+from ..formats._box import Box
+from ..interval import Interval
+from ..interval import _operations as ops
+from ..interval._numbers import Floats
+from ..interval._span import Grade
+from ..verify._equations import Equations
+from ._asymptotes import Asymptotes
+from ._batch import Batch, Flags, Rows, any_side, nonempty
+from ._bisection import can_split, relative_widths
+from ._contractors import Contractors, Rationed
+from ._isolated import Isolated
+from ._merging import Shelf
+from ._resolution import Resolution
+from ._smear import Slopes, shares
+
+# Below the first rate of Newton's method it needs no help, and below the second a proof is near.
+_CONVERGES, _ISOLATES = 0.5, 0.25
+_FAR = 2.0**80
+_SHAVED_SIDES = 3
+# The share of a side's fatigue that is left after an examination.
+_RECOVERY = 0.6
+# Batches are sized as if for this share of the work, since our Python around them is dear.
+_COST_SHARE = 1 / 12
+
+
+@dataclass
+class _Study(Rows):
+    measured: Interval  # what was found on this holds as `boxes` shrink within it
+    rough: Flags
+    fatigue: Floats
+    steepness: Floats  # (k, m, n): see `Slopes`
+    spread: Floats
+    rates: Floats  # of Newton's method
+
+
+class RootsGoal:
+    """Boxes end up excluded, with `isolated` roots, or `stuck` as candidates."""
+
+    def __init__(
+        self, system: System, box: Box, xtol: float, lower_bound: Callable[[Objective, Box], float]
+    ) -> None:
+        self.system, self.box, self._lower_bound = system, box, lower_bound
+        self._is_vast = box.outer.mag.max() > _FAR
+        self.equations = Equations(system, ~box.is_fixed)
+        self.isolated = Isolated(system, self.equations, box)
+        self.stuck = Shelf(box.dimension)
+        self.resolution = Resolution(box, system.depends_on, xtol)
+        self._contractors = Contractors(system.graph, system.nodes, system.tape)
+        self._asymptotes: Asymptotes | None = None
+        self._shaving, self._programs = Rationed(self._contractors), Rationed(self._contractors)
+        n = box.dimension
+        self._plain_cost = 4 * len(system.tape) + (20 + len(system) * (20 + n // 4)) * n
+        self.cost = self._plain_cost
+
+    def triage(self, batch: Batch) -> Batch:
+        return batch
+
+    def examine(self, batch: Batch) -> Batch:
+        contractors, targets = self._contractors, self.system.targets
+        start = contractors.work
+        study = self._measure(batch)
+        plain = contractors.work - start + len(study) * self._plain_cost
+        if len(study):
+            study = self._isolate(study)
+            sides = np.argsort(-self._weights(study), axis=1)[:, :_SHAVED_SIDES]
+            for ration, step in [
+                (self._shaving, lambda r: contractors.shave(study.boxes[r], targets, sides[r])),
+                (self._programs, lambda r: contractors.hull(study.boxes[r], targets)),
+            ]:
+                rows = np.flatnonzero(nonempty(study.boxes) & (study.rates > _CONVERGES))
+                study.boxes = ration.apply(step, study.boxes, rows, plain)
+        work = (contractors.work - start) / len(batch) + self._plain_cost
+        self.cost = 1 + int((self.cost + work * _COST_SHARE) / 2)
+        return self._plan(study.where(nonempty(study.boxes)))
+
+    def _measure(self, batch: Batch) -> _Study:
+        """Propagation, then Newton's step."""
+        system = self.system
+        boxes, values, grades, *_ = self._contractors.propagate(batch.boxes, system.targets)
+        alive = nonempty(boxes) & ~any_side(system.fails(values))
+        if self._is_vast and system.equations:
+            alive[self._outgrown(boxes, np.flatnonzero(alive))] = False
+        if (solid := alive & ~any_side(~system.holds(values, grades))).any():
+            self._all_roots(boxes[solid])
+        rows = np.flatnonzero(alive & ~solid)
+        measured, grades = boxes[rows], grades[rows]
+        jacobians = None if system.jacobian is None else system.jacobian(measured)
+        boxes, rates = measured, np.full(len(rows), np.inf)
+        if jacobians is not None and self.equations.can_isolate:
+            boxes, rates = self.equations.step(measured, jacobians, grades)
+        rough = grades < Grade.CONTINUOUS
+        slopes = Slopes.of(jacobians, rough, system.depends_on)
+        fatigue = batch.fatigue[rows] * _RECOVERY
+        return _Study(boxes, batch.lower[rows], measured, any_side(rough), fatigue, *slopes, rates)
+
+    def _outgrown(self, boxes: Interval, rows: Ints) -> Ints:
+        """Those of the rows that are so far out that Σ|Fᵢ| is positive by its order of growth."""
+        if not len(rows := rows[any_side(boxes[rows].mig > _FAR)]):
+            return rows
+        if self._asymptotes is None:
+            graph, total = self.system.graph, self.system.graph.zero
+            for node in self.system.nodes[: self.system.equations]:
+                total = apply(graph, ops.ADD, total, apply(graph, ops.ABS, node))
+            self._asymptotes = Asymptotes(Objective(graph, total), self.box, self._lower_bound)
+        far = Rows(boxes[rows], np.zeros(len(rows)))
+        self._asymptotes.raise_bounds(far, 0.0)
+        return rows[far.lower > 0]
+
+    def _all_roots(self, boxes: Interval) -> None:
+        """Every point of these boxes is a root."""
+        if self.equations.unknowns and self.equations.can_isolate:
+            proved, enclosures = self.equations.isolate(boxes)
+            self.isolated.add(enclosures[proved])
+            boxes = boxes[~proved]
+        self._shelve(boxes)
+
+    def _shelve(self, boxes: Interval) -> None:
+        if self.box.is_fixed.all():
+            self.isolated.add(boxes)
+        elif len(boxes):
+            self.stuck.put(Rows(boxes, np.zeros(len(boxes))), np.inf)
+            self.resolution.record(boxes)
+
+    def _isolate(self, study: _Study) -> _Study:
+        """A box is done with once it lies in a larger one with at most one root."""
+        keep, resolved = nonempty(study.boxes), self.resolution.is_resolved(study.measured)
+        is_near = (study.rates < _ISOLATES) | self.resolution.is_fine(study.measured)
+        if self.equations.can_isolate and len(rows := np.flatnonzero(keep & is_near)):
+            proved, enclosures = self.equations.isolate(study.boxes[rows])
+            self.isolated.add(enclosures[proved & nonempty(enclosures & study.boxes[rows])])
+            keep[rows[proved]] = False
+        # Where Newton's method converges it needs no splitting, however coarse the resolution.
+        stuck = keep & resolved & (self.resolution.is_fine(study.measured) | ~is_near)
+        self._shelve(study.boxes[stuck])
+        return study.where(keep & ~stuck)
+
+    def _weights(self, study: _Study) -> Floats:
+        boxes, matters = study.boxes, self.system.depends_on
+        sizes = relative_widths(boxes, self.box.outer) * matters
+        weights = shares(boxes, Slopes(study.steepness, study.spread))
+        weights += 1e-3 * sizes / (sizes.max(axis=1, keepdims=True) + 1e-300)
+        # A side within the tolerance may still be what keeps the others undecided, but less so.
+        fading = np.sqrt(np.fmin((boxes.hi - boxes.lo) / self.resolution.finest, 1.0))
+        return weights * fading * np.exp2(-study.fatigue) * can_split(boxes)
+
+    def _plan(self, study: _Study) -> Batch:
+        """A box that has shrunk much, or to the resolution, is examined again before any split."""
+        boxes, weights = study.boxes, self._weights(study)
+        left = np.fmin((boxes.hi - boxes.lo) / (study.measured.hi - study.measured.lo), 1.0)
+        shrunk = (left * weights).sum(axis=1) < 0.25 * weights.sum(axis=1)
+        is_fine = self.resolution.is_fine(boxes)
+        # Only a weight that has underflowed is zero on a side that has to be split.
+        weights += 1e-200 * (can_split(boxes) & self.system.depends_on)
+        weights[shrunk | is_fine] = 0
+        return Batch(boxes, study.lower, weights, study.rough, study.lower, study.fatigue)

@@ -1,0 +1,46 @@
+"""Which sides of a box matter most to a system of functions. This only steers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..interval import Interval
+from ..interval._numbers import Floats
+from ._batch import Flags
+
+_HUGE = 1e100
+# A function whose slopes vary by this share of their size has its full say.
+_NONLINEAR = 1 / 30
+
+
+class Slopes(NamedTuple):
+    """The magnitudes and the widths of Jacobians (k, m, n), all finite."""
+
+    steepness: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, jacobians: Interval | None, rough: Flags, depends_on: Flags) -> Slopes:
+        if jacobians is None:
+            unknown = np.tile(depends_on * 1.0, (len(rough), 1, 1))
+            return cls(unknown, unknown)
+        steepness = np.minimum(np.maximum(-jacobians.lo, jacobians.hi), _HUGE)
+        spread = np.minimum(jacobians.hi - jacobians.lo, _HUGE)
+        # Across a jump or a gap, a function may change by any amount along its sides.
+        steepness[rough] = spread[rough] = _HUGE * (steepness[rough] > 0)
+        return cls(steepness, spread)
+
+
+def shares(boxes: Interval, slopes: Slopes) -> Floats:
+    """Each function divides a vote among the sides, by how much it may change along them.
+
+    One that is nearly linear on the box has less to give: splitting would not help it, and its
+    variables may be settled already.
+    """
+    widths = np.clip(boxes.hi - boxes.lo, 0, _HUGE)[:, :, None]
+    totals = slopes.steepness @ widths + 1e-200
+    votes = np.minimum(slopes.spread @ widths / totals / _NONLINEAR, 1.0)
+    weights = ((votes / totals).swapaxes(1, 2) @ slopes.steepness)[:, 0] * widths[:, :, 0]
+    return weights / (weights.max(axis=1, keepdims=True) + 1e-300)

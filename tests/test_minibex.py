@@ -1,0 +1,188 @@
+import codecs
+import csv
+import pickle
+from fractions import Fraction
+
+import pytest
+
+import rigopt as ro
+
+SAMPLE = """\
+// Où le cercle coupe la droite
+Constants
+  r = 0.5;  half in 1/2;
+Variables
+  x[2] in [-2*pi, oo], y;
+  z in [0.1, 0.1];
+CONSTRAINTS
+  x(1)^2 + x(2)^2 = r^2;  /* the circle;
+  its radius is r */
+  3*x(1) = 4*x(2);
+  y = half*x(1) + z;
+End
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        path = tmp_path / "model.bch"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return ro.load(path)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SAMPLE,
+        SAMPLE.encode("utf-8-sig"),
+        SAMPLE.encode("utf-16"),
+        SAMPLE.encode("utf-16-le"),
+        SAMPLE.encode("utf-16-be"),
+        codecs.BOM_UTF16_BE + SAMPLE.encode("utf-16-be"),
+        SAMPLE.encode("utf-32"),
+        SAMPLE.encode("latin-1"),
+        SAMPLE.replace("\n", "\r\n") + "\x1a",
+        SAMPLE.replace("\n", "\r"),
+        SAMPLE.replace(" ", "\u00a0").rstrip(),
+    ],
+    ids=range(11),
+)
+def test_however_it_was_saved(content, load):
+    problem = load(content)
+    assert problem.names == ("x(1)", "x(2)", "y", "z")
+    result = ro.roots(problem)
+    assert result.success and len(result.roots) == 2
+    assert ["0.4", "0.3", "0.3", "0.1"] in result.roots[1]
+
+
+def test_a_problem_can_be_used_again_and_pickled(load):
+    problem = load(SAMPLE)
+    assert len(ro.roots(problem, constraints=lambda x: x[0] > 0).roots) == 1
+    assert len(ro.roots(problem, constraints="y < 0").roots) == 1
+    assert len(ro.roots(pickle.loads(pickle.dumps(problem))).roots) == 2
+    assert "equations 3" in repr(problem) and problem.box[2] == ro.Interval.entire()
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("-x^2", -9),
+        ("2^3^2", 64),
+        ("x^-2*18", 2),
+        ("12/-x*2", -8),
+        ("- - +x", 3),
+        ("1.e-1 + .2E1 + 0.2", Fraction(23, 10)),
+        ("sqr(x) + pow(2, 3) + ln(1) + Max(1, x, 2)", 20),
+        ("chi(x - 3, 1, 2) + chi(x, 10, 20)", 21),
+        ("asinh(4/x) - ln(x) + acosh(5/x) - atanh(0.8) + 1", 1),
+        ("v'*v", 5),
+        ("(M*v)(2) + M(1, 2) + M[0][0] + M(2)*v", 25),
+        ("(M' - 2*M)(:, 1)'*(1; x)", -13),
+        ("((1, 2); (x, 4))(2, 1) + (1, 2, 3)(2:3)*v", 11),
+        ("sum(i=1:x, sum(j=i:2, v(j)))", 5),
+        ("norm2(v) + twice(twice(x))", 17),
+        ("[0.1, 0.1]*10", 1),
+        ("(" * 3000 + "x" + ")" * 3000, 3),
+    ],
+    ids=lambda x: str(x)[:30],
+)
+def test_expressions(expression, value, load):
+    problem = load(f"""
+        constants v[2] = (1; 2); M[2][2] = ((1, 2); (3, 4));
+        function twice(x) return 2*x; end
+        variables x in [3, 3]; y;
+        function norm2(a[2]) t = a'*a; return twice(t)/2 end
+        constraints y - ({expression}) = 0; end""")
+    (root,) = ro.roots(problem).roots
+    assert value in root[1] and root[1].width < 1e-13
+
+
+def test_loops_abbreviations_and_memberships(load):
+    problem = load("""
+        constants n = 4;
+        variables x[n] in ([-9, 9]; [-9, 9]; [-9, 9]; [0, 99]); A[2][2];
+        constraints
+          x(1)^2 = 1;  x(1) in [0, oo];
+          for i=2:n; step = x(i) - x(i-1); step = i; end
+          for i=2:1; for j=1:2; x(9) = 0; end end;
+          A = ((1, 2); (3, x(n)))
+        end""")
+    assert problem.names[4:6] == ("A(1,1)", "A(1,2)")
+    assert ro.roots(problem).roots.mid.tolist() == [[1, 3, 6, 10, 1, 2, 3, 10]]
+
+
+def test_thousands_of_variables(load):
+    terms = " + ".join(f"(x({i}) - {i})^2" for i in range(1, 5001))
+    problem = load(f"variables x[5000] in [0, 1]; minimize {terms}")
+    assert len(problem.names) == 5000 and problem.names[-1] == "x(5000)"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "expected 'variables' but found the end of the file at line 1, column 1"),
+        ("variables x;\nconstraints\n  integer(x);\nend", "feature 'integer' at line 3, column 3"),
+        ("variables\r\n integer x;", "feature 'integer' at line 2, column 2"),
+        ("variables x; maximize x", "feature 'maximize'"),
+        ("variables x[2][2][2]; minimize 1", "three dimensions"),
+        ("variables x;\nconstraints x^2 = 1;", "expected 'end' but found the end .* line 2"),
+        ("variables x; constraints x = 1; end x = 2;", "expected the end of the file"),
+        ("variables xa; constraints xa = 1;\nxb = 2; end", "'xb' is neither .* line 2, column 1"),
+        ("variables alpha; minimize alpah", "unknown name 'alpah' at .* did you mean 'alpha'"),
+        ("variables x[2]; minimize x(3)", "index 3 is not within 1 to 2 at line 1, column 27"),
+        ("variables x[2]; minimize x(0)", "index 0 is not within"),
+        ("variables x[2]; minimize x(1.5)", "expected an integer"),
+        ("variables x[2]; minimize x", "expected a number but found a 2 by 1 array"),
+        ("variables x[2]; minimize x*x", "dot product"),
+        ("variables x[2], y[3]; constraints x = y; end", "sizes that do not match"),
+        ("variables x; minimize 2(1)", r"write \* for a product"),
+        ("variables x; minimize x(1 + x)", "expected a constant"),
+        ("variables x; minimize 2 x", "expected an operator"),
+        ("variables x; minimize (x; constraints end", r"expected '\)'"),
+        ("variables x; minimize sin(x, x)", "takes 1 argument but has 2"),
+        ("variables x; minimize x + oo", "oo can only be"),
+        ("variables x; minimize x − 1", "found '−'"),
+        ("variables x in [2, 1]; minimize x", "lower bound of x is above .* column 16"),
+        ("variables x, x; minimize x", "second declaration of 'x'"),
+        ("constants c = ln(-1); variables x; minimize x", "undefined"),
+        ("variables x; /* minimize x", "never closed at line 1, column 14"),
+        ("variables x[1e9]; minimize 1", "1,000,000 elements"),
+        ("variables x; minimize sum(i=1:1e12, x)", "expand past the limit"),
+        ("function f(x) return f(x) end variables x; minimize f(x)", "unknown name 'f'"),
+        ("variables x; minimize " + "(" * 20_000, "nesting beyond the limit"),
+        (codecs.BOM_UTF16_LE + b"v\0a", "damaged utf-16"),
+    ],
+    ids=lambda x: ascii(x)[:30],
+)
+def test_faults_are_refused_with_their_place(content, cause, load):
+    with pytest.raises(ValueError, match=f"model.bch.*{cause}"):
+        load(content)
+
+
+def test_a_problem_of_the_other_kind_is_refused(load):
+    with pytest.raises(ValueError, match="use `minimize`"):
+        ro.roots(load("variables x; minimize x^2"))
+    with pytest.raises(TypeError, match="its own box"):
+        ro.roots(load(SAMPLE), [(0, 1)] * 4)
+
+
+def records(shared, name):
+    with open(shared / "minibex" / name, newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def test_every_public_file_loads(shared):
+    rows = records(shared, "ibex-roots.tsv") + records(shared, "ibex-minimize.tsv")
+    assert len(rows) == 89
+    for row in rows:
+        assert len(ro.load(shared / "minibex" / row["file"]).names) == int(row["variables"])
+
+
+def test_public_systems_have_as_many_roots_as_ibex_finds(shared):
+    for row in records(shared, "ibex-roots.tsv"):
+        if row["status"] in ("solved", "infeasible"):
+            result = ro.roots(ro.load(shared / "minibex" / row["file"]))
+            assert result.success and len(result.roots) == int(row["roots"]), row["file"]
