@@ -13,11 +13,13 @@ SECTIONS = {
     "griewank": searches.griewank,
     "bisection": searches.bisection,
     "systems": searches.systems,
+    "constrained": searches.constrained,
     "minibex-systems": minibex.systems,
+    "minibex-minima": minibex.minima,
     "startup": processes.startup,
     "memory": processes.memory,
 }
-DEFAULT = ["problems", "griewank", "bisection", "systems"]
+DEFAULT = ["problems", "griewank", "bisection", "systems", "constrained"]
 
 
 def main() -> int:

@@ -3,6 +3,7 @@
 import csv
 import statistics
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -64,4 +65,40 @@ def systems() -> bool:
         )
         row(Path(record["file"]).stem, result.status, len(result.roots), count, *cells)
     score.show("Systems")
+    return right
+
+
+def _contradicts(result: ro.MinimizeResult, record: dict[str, str], *, is_relaxed: bool) -> bool:
+    """IBEX relaxes equalities and reads decimals as doubles, hence the slack."""
+    lower, upper = float(record["lower"]), float(record["upper"])
+    slack = 1e-6 * max(1.0, abs(upper))
+    is_above = result.minimum.lo > upper + slack
+    return bool(result.minimum.hi < lower - slack or (is_relaxed and is_above))
+
+
+def minima() -> bool:
+    scores, right, exact = {"Constrained": _Score(), "Box only": _Score()}, True, []
+    heading("Minibex minima", "file", "status", "check", "exact", "ms", "IBEX's", "ratio")
+    for record in _records("ibex-minimize.tsv"):
+        search = partial(ro.minimize, locate=False)
+        result, seconds = _timed(partial(search, equality_tolerance=1e-8), record)
+        is_wrong, status = _contradicts(result, record, is_relaxed=True), ""
+        if record["rigor_status"]:
+            strict = search(ro.load(FOLDER / record["file"]), time_limit=CAP, progress=False)
+            is_wrong |= _contradicts(strict, record, is_relaxed=False)
+            status = strict.status
+            exact.append((strict.success, record["rigor_status"] == "solved"))
+        right &= not is_wrong
+        is_constrained = int(record["inequalities"]) + int(record["equalities"]) > 0
+        cells = scores["Constrained" if is_constrained else "Box only"].add(
+            seconds if result.success else None,
+            float(record["seconds"]) if record["status"] == "solved" else None,
+        )
+        check = "CONTRADICTS" if is_wrong else "agrees"
+        row(Path(record["file"]).stem, result.status, check, status, *cells)
+    for name, score in scores.items():
+        score.show(name)
+    if exact:
+        ours, theirs = map(sum, zip(*exact, strict=True))
+        print(f"\nWith exact equalities: {ours} of {len(exact)} solved (IBEX: {theirs}).")
     return right

@@ -10,6 +10,7 @@ import time
 from .report import heading, row
 
 _EASY = "import rigopt as ro; ro.minimize('x^4 - 3*x^2 + x*y + exp(y)', dict(x=(-5, 5), y=(-5, 5)))"
+_ROOTS = "import rigopt as ro; ro.roots(['x^2 + y^2 = 1', 'y = x^3'], dict(x=(-5, 5), y=(-5, 5)))"
 _MEASURED = """
 import resource, sys, numpy as np, rigopt as ro
 from problems.systems import griewank_gradient
@@ -42,6 +43,8 @@ def startup() -> bool:
             ("`import rigopt`", "import rigopt", 5),
             ("an easy problem, empty cache", _EASY, 1),
             ("an easy problem, later", _EASY, 5),
+            ("then the first search for roots", _ROOTS, 1),
+            ("a search for roots, later", _ROOTS, 5),
         ]:
             times = [_run(code, RIGOPT_CACHE_DIR=cache)[0] for _ in range(repeats)]
             row(label, f"{statistics.median(times):.1f}")

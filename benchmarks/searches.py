@@ -9,6 +9,8 @@ import numpy as np
 
 import rigopt as ro
 from problems import SYSTEMS, TABLE, Problem, griewank_problem, modified_griewank_problem
+from problems.constrained import SINGLE_POINT_BOX, on_paraboloid, single_point
+from problems.griewank import griewank as griewank_function
 from rigopt.ad._objective import Objective
 from rigopt.expr._graph import Graph
 from rigopt.formats._box import read_box
@@ -27,6 +29,7 @@ _CAP = 10.0  # seconds, for the comparison of bisections
 def warm_up() -> None:
     for problem in TABLE:
         ro.minimize(problem.function, problem.box, max_boxes=3000)
+    ro.minimize(np.sum, SINGLE_POINT_BOX, constraints=single_point, max_boxes=3000)
     for system in SYSTEMS:
         ro.roots(system.function, system.box, max_boxes=3000)
 
@@ -84,6 +87,32 @@ def systems() -> bool:
             f"{result.roots.width.max(initial=0.0):.0e}",
             "right" if is_right else result.status,
         )
+    return right
+
+
+def constrained() -> bool:
+    heading("Constraints", "problem", "status", "minimum", "proved", "candidates", "ms")
+    right = True
+    cases: list[tuple[Any, ...]] = [
+        (
+            f"Griewank on a paraboloid, n = {n}",
+            griewank_function,
+            [(-600, 600)] * n,
+            on_paraboloid,
+            0,
+        )
+        for n in range(2, 7)
+    ]
+    for name, f, box, rows, minimum in [
+        *cases,
+        ("a single feasible point", np.sum, SINGLE_POINT_BOX, single_point, 1),
+    ]:
+        result, seconds = timed(
+            partial(ro.minimize, f, box, constraints=rows, time_limit=5, progress=False)
+        )
+        right &= minimum in result.minimum
+        counts = len(result.minimizers), len(result.candidates)
+        row(name, result.status, f"{result.minimum:.5}", *counts, f"{1000 * seconds:.0f}")
     return right
 
 

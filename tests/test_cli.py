@@ -44,6 +44,13 @@ def test_the_summary(capsys):
         ),
         (["roots", "x==1", "y=1", "x=0:5", "y=0:5"], 0, "roots", [[[1, 1], [1, 1]]]),
         (["roots", "x^2", "x=-1:1", "--xtol", "1e-3"], 1, "candidates", [[[0, 0]]]),
+        (["maximize", "x", "x=0:9", "--subject-to", "x^2 <= 4"], 0, "maximizers", [[[2, 2]]]),
+        (
+            ["minimize", "x", "x=0:9", "--subject-to", "x = 2", "--equality-tolerance", "1"],
+            0,
+            "minimum",
+            [1, 1],
+        ),
         (["range", "x[0]^2", "x[0]=-1:2"], 0, "range", [0, 4]),
         (["range", "cos(x)", "x=0:2*pi"], 0, "range", [-1, 1]),
         (["minimize", "log(x)", "x=-2:-1"], 0, "minimum", None),

@@ -114,6 +114,24 @@ def test_loops_abbreviations_and_memberships(load):
     assert ro.roots(problem).roots.mid.tolist() == [[1, 3, 6, 10, 1, 2, 3, 10]]
 
 
+@pytest.mark.parametrize("value", ["[0, 1]", "2*[0, 0.5]"])
+def test_each_element_of_an_interval_constant_is_a_number_of_its_own(value, load):
+    problem = load(f"""constants c[2] in {value}; variables x in [-5, 5];
+        constraints (x - c(1))*(x - c(2)) + 0.09 = 0; end""")
+    assert any("0.1" in box for box in ro.roots(problem).candidates)
+
+
+@pytest.mark.parametrize("constraint", ["x in [1, 2]", "x = [1, 2]", "-x in -d", "x in d"])
+def test_a_range_after_in_is_a_set(constraint, load):
+    problem = load(f"constants d in [1, 2]; variables x; constraints {constraint}; end")
+    assert ro.roots(problem).candidates[0, 0] == ro.Interval(1, 2)
+
+
+def test_asinh_far_out(load):
+    result = ro.roots(load("variables x in [-1e30, 1e30]; constraints asinh(x) = ln(2); end"))
+    assert result.success and 0.75 in result.roots[0]
+
+
 def test_thousands_of_variables(load):
     terms = " + ".join(f"(x({i}) - {i})^2" for i in range(1, 5001))
     problem = load(f"variables x[5000] in [0, 1]; minimize {terms}")
@@ -146,6 +164,10 @@ def test_thousands_of_variables(load):
         ("variables x; minimize x + oo", "oo can only be"),
         ("variables x; minimize x − 1", "found '−'"),
         ("variables x in [2, 1]; minimize x", "lower bound of x is above .* column 16"),
+        ("variables x in 2*[0, 1]; minimize x", "set computed from intervals"),
+        ("variables x; constraints x in 1 + [0, 1]; end", "set computed from intervals"),
+        ("variables x; constraints s = 0; s = s + x; end", "cannot be assigned again"),
+        ("variables x; minimize 1e99999999999999999999999", "cannot read .* column 23"),
         ("variables x, x; minimize x", "second declaration of 'x'"),
         ("constants c = ln(-1); variables x; minimize x", "undefined"),
         ("variables x; /* minimize x", "never closed at line 1, column 14"),
@@ -165,6 +187,8 @@ def test_faults_are_refused_with_their_place(content, cause, load):
 def test_a_problem_of_the_other_kind_is_refused(load):
     with pytest.raises(ValueError, match="use `minimize`"):
         ro.roots(load("variables x; minimize x^2"))
+    with pytest.raises(ValueError, match="use `roots`"):
+        ro.minimize(load(SAMPLE))
     with pytest.raises(TypeError, match="its own box"):
         ro.roots(load(SAMPLE), [(0, 1)] * 4)
 

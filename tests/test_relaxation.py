@@ -41,8 +41,9 @@ def test_hulls_and_shaving_keep_a_planted_point(names, rng):
         targets = ro.Interval([oracle.outward(y) for y in values])
         reach = rng.choice([0, 1e-9, 1e-3, 0.3, 2, 1e6, np.inf], (2, 12, n))
         boxes = ro.Interval(x - reach[0], x + reach[1])
+        contractors.take_tangents_at(oracle.sample(rng, box))
         hulls = contractors.hull(boxes, targets)
-        shaved = contractors.shave(boxes, targets, rng.integers(n, size=(12, 2)))
+        shaved = contractors.shave(boxes, targets, rng.random((12, n)))
         assert x in hulls and x in shaved, (parts, x)
         checked += 1
         narrowed += bool(np.any(hulls != contractors.propagate(boxes, targets).boxes))

@@ -88,6 +88,7 @@ def test_forms_of_a_system(F):
         ("2*x + abs(x)", (-1, 1), [0]),
         ("(x - 1e-10)*(x - 2e-10)", (0, "1e-9"), [Fraction(1, 10**10), Fraction(2, 10**10)]),
         ("x - 0.1", ("0.1", "0.1"), [Fraction(1, 10)]),
+        ("exp(x - 1) - x*x*x", (0.5, 0.9999999999999999), []),
         ("x", (1, 1), []),
         ("1", (0, 1), []),
     ],
@@ -121,6 +122,8 @@ def test_steady_states_on_the_faces():
     [
         ("(x - 0.1)^2", (-1, 1), ["0.1"], "multiple root"),
         ("x^3 - 3*x^2 + 3*x - 1", (-5, 5), [1], "multiple root"),
+        ("tan(x) - x", (-1, 1), [0], "multiple root"),
+        (lambda x: x**2 - ro.Interval(-1, 2), (-3, 3), [1.4], "Interval constants"),
         ("abs(x - 0.1)", (-1, 1), ["0.1"], "kink"),
         ("x - 0.1", ("0.1", 1), ["0.1"], "edge of the box"),
         ("x - x", (0, 1), [0.3], "region of solutions"),
@@ -142,6 +145,11 @@ def test_roots_beside_a_curve_of_solutions_are_proved():
     result = ro.roots(F, PLANE)
     assert len(result.roots) == 2 and len(result.candidates) == 1
     assert ["1.50001", "0.2"] in result.roots[1] and [0, -1] in result.candidates[0]
+
+
+def test_roots_on_many_faces():
+    result = ro.roots(lambda x: x * (x * x - 2), [(0, 2)] * 7)
+    assert result.success and len(result.roots) == 128
 
 
 def test_many_double_roots_do_not_hide_the_simple_ones():

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import oracle
 import pytest
-from flint import arb
+from flint import arb, fmpq, fmpq_mat
 
 import rigopt as ro
 from rigopt.interval._interval import point
@@ -120,3 +120,64 @@ def test_newton_keeps_the_solutions_of_the_chosen_equations(rng):
     offsets = ro.midrad(np.zeros((500, 3)), 1)
     kept = newton_offsets(ro.midrad(matrices, 0.01), point(residuals), offsets, equations)
     assert solutions in kept and np.median(kept.width[equations.all(axis=1)]) < 0.1
+
+
+def test_solve_encloses_the_solution_of_every_member(rng):
+    solved = 0
+    for _ in range(100):
+        n = int(rng.integers(1, 6))
+        A = ro.midrad(rng.integers(-5, 6, (n, n)), rng.choice([0, 1e-9, 0.05]))
+        b = ro.midrad(rng.integers(-5, 6, (n, 2)), rng.choice([0, 0.5]))
+        try:
+            x = ro.verify.solve(A, b)
+        except ro.VerificationError:
+            continue
+        M, v = (
+            fmpq_mat(
+                [[fmpq(*t.as_integer_ratio()) for t in row] for row in oracle.sample(rng, part)]
+            )
+            for part in (A, b)
+        )
+        exact = [[Fraction(int(t.p), int(t.q)) for t in row] for row in M.solve(v).tolist()]
+        assert exact in x
+        solved += 1
+    assert solved > 70
+
+
+@pytest.mark.parametrize(
+    ("A", "b", "error"),
+    [
+        ([[1, 2], [2, 4]], [1, 2], ro.VerificationError),
+        ([["0.1", "0.3"], ["0.3", "0.9"]], [0, 0], ro.VerificationError),
+        ([[ro.Interval(-1, 2)]], [0], ro.VerificationError),
+        ([[1]], [ro.Interval(0, np.inf)], ro.VerificationError),
+        ([[0]], np.zeros((1, 0)), ro.VerificationError),
+        ([[1, 2]], [1], ValueError),
+        ([[1]], [1, 2], ValueError),
+        ([[np.nan]], [1], ValueError),
+    ],
+)
+def test_solve_refuses(A, b, error):
+    with pytest.raises(error):
+        ro.verify.solve(A, b)
+
+
+def test_a_constrained_local_minimum():
+    found = ro.verify.local_minimum("3*x + 4*y", {"x": 0, "y": -1}, constraints="x^2 + y^2 <= 1")
+    assert ["-0.6", "-0.8"] in found and found.width.max() < 1e-14
+    # The Hessian is indefinite, but not on the tangent.
+    assert [1, 1] in ro.verify.local_minimum("-x*y", {"x": 0, "y": 3}, constraints="x + y == 2")
+
+
+@pytest.mark.parametrize(
+    ("f", "constraints"),
+    [
+        ("y - 2*x^2", "y == x^2"),  # a maximum along the curve
+        ("y + x^3", "y >= 0"),
+        ("y + x^2", "y > 0"),
+        ("y + x^2", "y^2 == 0"),
+    ],
+)
+def test_a_constrained_stationary_point_is_not_enough(f, constraints):
+    with pytest.raises(ro.VerificationError):
+        ro.verify.local_minimum(f, {"x": 0, "y": 0}, constraints=constraints)

@@ -7,41 +7,54 @@ from typing import Any, Literal
 import numpy as np
 
 from ._progress import showing_progress
-from ._results import MaximizeResult, MinimizeResult, RangeResult, Stats
-from ._verdict import HIGHEST, LOWEST, Verdict, Words, judge, judge_range
+from ._results import MaximizeResult, MinimizeResult, RangeResult
+from ._task import common_fields, read_objective
+from ._verdict import HIGHEST, LOWEST, Setting, Verdict, Words, judge, judge_range
 from .ad._objective import Objective
-from .expr._graph import Graph
+from .ad._system import System, binding
 from .expr._simplify import apply
-from .formats._box import read_box
-from .formats._function import Function, read_function
+from .formats._function import Function
+from .formats._problem import Model, Problem
 from .interval import _operations as ops
 from .interval._interval import from_any_bounds
+from .interval._numbers import exact, round_out
 from .interval._rows import prepare
 from .search._budget import Budget, Reason
 from .search._findings import Findings
 from .search._minimization import Minimization
-from .search._tolerance import Tolerance
+from .search._tolerance import Tolerance, require_tolerance
 
 
 class _Task:
     """The checked input of one call, and its searches. A maximum is the minimum of −f, negated."""
 
     def __init__(
-        self, f: Function, box: Any, args: Any, tolerance: Tolerance, budget: Budget
+        self, model: Model, tolerance: Tolerance, equality_tolerance: float, budget: Budget
     ) -> None:
-        self._tolerance, self.budget = tolerance, budget
-        self._box = read_box(box)
-        self._graph = Graph(self._box.dimension, self._box.fixed)
-        self._output = read_function(self._graph, f, self._box.names, args)
+        require_tolerance("equality_tolerance", equality_tolerance)
+        self._model, self._tolerance, self.budget = model, tolerance, budget
+        self._relaxed = round_out(exact(equality_tolerance))[0]
         self._searches: dict[Words, Minimization] = {}
         with budget.paused():
             prepare()
+            self._constraints = binding(model.graph, model.constraints, model.box.outer)
+            prepare(programs=bool(self._constraints))
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self._constraints)
 
     def add(self, words: Words) -> Minimization:
-        graph, output = self._graph, self._output
-        objective = Objective(graph, output if words is LOWEST else apply(graph, ops.NEG, output))
-        self._searches[words] = Minimization(objective, self._box, self._tolerance, self.budget)
-        return self._searches[words]
+        graph, box, output = self._model.graph, self._model.box, self._model.objective
+        assert output is not None
+        output = output if words is LOWEST else apply(graph, ops.NEG, output)
+        system = (
+            System(graph, self._constraints, output, self._relaxed) if self._constraints else None
+        )
+        search = Minimization(
+            Objective(graph, output), box, self._tolerance, self.budget, system=system
+        )
+        return self._searches.setdefault(words, search)
 
     def describe(self) -> str:
         return ", ".join(
@@ -53,12 +66,14 @@ class _Task:
         self, words: Words, stopped: Reason | None, locate: bool
     ) -> tuple[Findings, Verdict]:
         found = self._searches[words].findings()
-        return found, judge(found, stopped, self._tolerance, words, self._box.names, locate=locate)
+        setting = Setting(words, self._model.box.names, self.is_constrained, locate)
+        return found, judge(found, stopped, self._tolerance, setting)
 
     def common_fields(self, verdict: Verdict) -> dict[str, Any]:
-        budget = self.budget
-        stats = Stats(boxes=budget.boxes, subdivisions=budget.subdivisions, seconds=budget.seconds)
-        return verdict._asdict() | {"stats": stats, "_names": self._box.names}
+        if self._relaxed and any(c.relation == "==" for c in self._constraints):
+            note = f" This is for the problem with each equality relaxed by {self._relaxed:g}."
+            verdict = Verdict(verdict.status, verdict.message + note)
+        return common_fields(verdict, self.budget, self._model)
 
     def optimize(
         self, words: Words, locate: bool, progress: bool | None
@@ -72,10 +87,12 @@ class _Task:
 
 
 def minimize(
-    f: Function,
-    box: Any,
+    f: Function | Problem,
+    box: Any = None,
     *,
     args: Any = (),
+    constraints: Any = None,
+    equality_tolerance: float = 0.0,
     atol: float = 1e-6,
     rtol: float = 1e-6,
     locate: bool = True,
@@ -90,10 +107,15 @@ def minimize(
     f
         Text such as ``"x^2 + sin(y)"``, or a function that uses operators and NumPy. It gets one
         vector and then `args`, or keywords if the box is a dict. It is called once, on symbols.
-        Points where it is undefined do not count.
+        Points where it is undefined do not count. Or a `Problem` from `load`, with no box.
     box
         A sequence of ``(lo, hi)``, a dict of name to ``(lo, hi)``, an `Interval` vector or
         `scipy.optimize.Bounds`. A bound may be a decimal string, infinite or None.
+    constraints
+        Text such as ``"x^2 + y^2 <= 1"``, a function that returns comparisons, SciPy's
+        `LinearConstraint`, `NonlinearConstraint` or dict, or a list of these.
+    equality_tolerance
+        If it is not zero, the problem solved has ``|h| <= equality_tolerance`` for each ``h == 0``.
     atol, rtol
         The search is solved once `.minimum` is no wider than `atol`, or than `rtol` times its size.
     locate
@@ -109,7 +131,8 @@ def minimize(
     >>> -1 in result.minimum, len(result.minimizers)
     (True, 2)
     """
-    task = _Task(f, box, args, Tolerance(atol, rtol), Budget(time_limit, max_boxes))
+    tolerance, budget = Tolerance(atol, rtol), Budget(time_limit, max_boxes)
+    task = _Task(read_objective(f, box, args, constraints), tolerance, equality_tolerance, budget)
     found, common = task.optimize(LOWEST, locate, progress)
     return MinimizeResult(
         minimum=found.minimum, minimizers=found.minimizers, fun=found.fun, **common
@@ -117,10 +140,12 @@ def minimize(
 
 
 def maximize(
-    f: Function,
-    box: Any,
+    f: Function | Problem,
+    box: Any = None,
     *,
     args: Any = (),
+    constraints: Any = None,
+    equality_tolerance: float = 0.0,
     atol: float = 1e-6,
     rtol: float = 1e-6,
     locate: bool = True,
@@ -129,17 +154,20 @@ def maximize(
     progress: bool | None = None,
 ) -> MaximizeResult:
     """Enclose the global maximum of `f` over a box. The arguments are those of `minimize`."""
-    task = _Task(f, box, args, Tolerance(atol, rtol), Budget(time_limit, max_boxes))
+    tolerance, budget = Tolerance(atol, rtol), Budget(time_limit, max_boxes)
+    task = _Task(read_objective(f, box, args, constraints), tolerance, equality_tolerance, budget)
     found, common = task.optimize(HIGHEST, locate, progress)
     fun = None if found.fun is None else 0.0 - found.fun
     return MaximizeResult(maximum=-found.minimum, maximizers=found.minimizers, fun=fun, **common)
 
 
 def enclose_range(
-    f: Function,
-    box: Any,
+    f: Function | Problem,
+    box: Any = None,
     *,
     args: Any = (),
+    constraints: Any = None,
+    equality_tolerance: float = 0.0,
     method: Literal["auto"] = "auto",
     atol: float = 1e-6,
     rtol: float = 1e-6,
@@ -153,7 +181,8 @@ def enclose_range(
     """
     if method != "auto":
         raise ValueError(f"unknown method {method!r}; the methods are: 'auto'")
-    task = _Task(f, box, args, Tolerance(atol, rtol), Budget(time_limit, max_boxes))
+    tolerance, budget = Tolerance(atol, rtol), Budget(time_limit, max_boxes)
+    task = _Task(read_objective(f, box, args, constraints), tolerance, equality_tolerance, budget)
     low, high = task.add(LOWEST), task.add(HIGHEST)
     with task.budget.catching_ctrl_c():
         with showing_progress(task.budget, progress, task.describe):
@@ -166,7 +195,7 @@ def enclose_range(
         top, second = task.conclude(HIGHEST, high_stopped, locate=False)
     # Every value is at least the one bound and at most the other, so if they cross there is none.
     whole = from_any_bounds(np.array(bottom.minimum.lo), np.array(0.0 - top.minimum.lo))
-    verdict = judge_range(first, second, is_empty=whole.is_empty)
+    verdict = judge_range(first, second, is_empty=whole.is_empty, constrained=task.is_constrained)
     return RangeResult(
         range=whole,
         minimum=bottom.minimum & whole,

@@ -27,20 +27,26 @@ class Verdict(NamedTuple):
     message: str
 
 
-_NOWHERE = Verdict(Status.INFEASIBLE, "The function is defined at no point of the box.")
+class Setting(NamedTuple):
+    words: Words
+    names: tuple[str, ...] | None
+    constrained: bool
+    locate: bool
+
+
+def _nowhere(constrained: bool) -> Verdict:
+    if constrained:
+        message = "No point of the box satisfies the constraints with the function defined."
+        return Verdict(Status.INFEASIBLE, message)
+    return Verdict(Status.INFEASIBLE, "The function is defined at no point of the box.")
 
 
 def judge(
-    findings: Findings,
-    stopped: Reason | None,
-    tolerance: Tolerance,
-    words: Words,
-    names: tuple[str, ...] | None,
-    *,
-    locate: bool,
+    findings: Findings, stopped: Reason | None, tolerance: Tolerance, setting: Setting
 ) -> Verdict:
+    words, locate = setting.words, setting.locate
     if findings.minimum.is_empty:
-        return _NOWHERE
+        return _nowhere(setting.constrained)
     if stopped == "interrupt":
         return Verdict(Status.INTERRUPTED, "Stopped by Ctrl-C. The bounds hold, but may be wide.")
     if tolerance.is_met(findings.minimum):
@@ -52,15 +58,15 @@ def judge(
         return Verdict(
             Status.LIMIT,
             f"Stopped at {stopped}. The bounds hold; for narrower ones raise the limit, "
-            "or shrink the box.",
+            f"or shrink the box.{' No feasible point is proved yet.' * (findings.x is None)}",
         )
-    return Verdict(Status.UNRESOLVED, _obstacle(findings, words, names))
+    return Verdict(Status.UNRESOLVED, _obstacle(findings, setting))
 
 
-def judge_range(low: Verdict, high: Verdict, *, is_empty: bool) -> Verdict:
+def judge_range(low: Verdict, high: Verdict, *, is_empty: bool, constrained: bool) -> Verdict:
     """The worse of the verdicts on the two ends."""
     if is_empty:
-        return _NOWHERE
+        return _nowhere(constrained)
     if low.status is high.status is Status.SOLVED:
         return Verdict(Status.SOLVED, "Both ends of the range are enclosed to the tolerance.")
     return max(low, high, key=lambda verdict: list(Status).index(verdict.status))
@@ -77,8 +83,15 @@ def _located(findings: Findings, stopped: Reason | None, words: Words) -> str:
     )
 
 
-def _obstacle(findings: Findings, words: Words, names: tuple[str, ...] | None) -> str:
+def _obstacle(findings: Findings, setting: Setting) -> str:
+    words, names = setting.words, setting.names
     near = "" if findings.trouble is None else f" near {box_text(findings.trouble, names, 6)}"
+    if findings.x is None and setting.constrained:
+        return (
+            f"No point could be proved feasible, though there may be one{near}. That happens where "
+            "constraints touch without crossing, or depend on each other: equality_tolerance, or "
+            "looser inequalities, would make room."
+        )
     if findings.x is None:
         return (
             "No point was found where the function is proved defined, though there may be "
@@ -90,6 +103,12 @@ def _obstacle(findings: Findings, words: Words, names: tuple[str, ...] | None) -
         return (
             f"The function appears unbounded {words.direction}{near}. If it is not, interval "
             "arithmetic meets 0/0 or inf - inf there: rewrite it, or leave that place out."
+        )
+    if setting.constrained:
+        return (
+            f"The {words.extreme} could not be narrowed to the tolerance{near}. Points there are "
+            "neither proved feasible nor excluded, or rounding errors or a singularity keep it "
+            "wide: loosen atol, rtol or equality_tolerance."
         )
     return (
         f"The {words.extreme} could not be narrowed to the tolerance{near}. Rounding errors, "

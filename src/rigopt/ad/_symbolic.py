@@ -14,6 +14,7 @@ from ..expr._tape import Tape
 from ..interval import Interval
 from ..interval import _operations as ops
 from ..interval._interval import from_bounds
+from ..interval._numbers import Floats
 from ._rules import RULES
 
 # A Jacobian gets a node for each entry while that takes at most about this many steps, or row
@@ -90,7 +91,7 @@ def forward_sweep(graph: Graph, outputs: Sequence[int], direction: dict[int, int
 def known_or_entire(derivatives: Interval) -> Interval:
     """A derivative that exists nowhere in the box, like that of sqrt at 0, may be anything."""
     lo, hi = derivatives.lo, derivatives.hi
-    if not np.any(empty := lo > hi):
+    if not np.count_nonzero(empty := lo > hi):
         return derivatives
     return from_bounds(np.where(empty, -np.inf, lo), np.where(empty, np.inf, hi))
 
@@ -143,6 +144,17 @@ class Jacobian:
                 Tape(graph, forward_sweep(graph, outputs, direction)),
             )
         self.cost = len(self._tape) * (n if entries is None else 1)
+
+    def roughly(self, points: Interval) -> Floats:
+        """Floats near the Jacobians, and zero for what is unbounded or unknown."""
+        found = self(points) if self._positions is None else self._tape.evaluate(points)[0]
+        entries = 0.5 * found.lo + 0.5 * found.hi
+        entries[~(np.abs(entries) < 1e150)] = 0.0
+        if self._positions is None:
+            return entries
+        dense = np.zeros((len(points), self._shape[0] * self._shape[1]))
+        dense[:, self._positions] = entries
+        return dense.reshape(len(points), *self._shape)
 
     def __call__(self, boxes: Interval) -> Interval:
         m, n = self._shape

@@ -53,6 +53,7 @@ class Graph:
         self.dimension = dimension
         self.nodes: list[tuple[int, ...]] = []
         self.constants: dict[int, Constant] = {}
+        self.uncertain: set[int] = set()  # constants that stand for any number in an Interval
         self.folded: dict[tuple[int, ...], int] = {}  # operations on constants, and their results
         self.partials: dict[tuple[int, int], int] = {}  # of a node, by its argument at a position
         self.limit = MAX_NODES
@@ -71,7 +72,7 @@ class Graph:
     def copy(self) -> Graph:
         twin = copy.copy(self)
         for name, part in vars(self).items():
-            if isinstance(part, list | dict):
+            if isinstance(part, list | dict | set):
                 setattr(twin, name, part.copy())
         return twin
 
@@ -121,7 +122,10 @@ class Graph:
             if value.is_empty:
                 raise ValueError("an empty Interval cannot be a constant in a function")
             # Two intervals with the same bounds need not mean the same number: share only π.
-            return self.enclosed("pi" if value is pi else object(), value.lo, value.hi)
+            node = self.enclosed("pi" if value is pi else object(), value.lo, value.hi)
+            if value is not pi and value.lo < value.hi:
+                self.uncertain.add(node)
+            return node
         exact = _numbers.exact(value)
         if isinstance(exact, Decimal) and exact.is_finite():
             _, digits, exponent = exact.as_tuple()

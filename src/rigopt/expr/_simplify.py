@@ -7,7 +7,7 @@ stay as they are written.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from ..interval import Interval
@@ -55,6 +55,20 @@ def apply(graph: Graph, op: Operation, *arguments: int) -> int:
     return graph.operation(op, *arguments)
 
 
+def transplant(old: Graph, outputs: Sequence[int], new: Graph) -> list[int]:
+    """The same functions in another graph, of its first inputs."""
+    twins = dict(zip(range(old.dimension), new.inputs, strict=False))
+    for node in old.needed_by(outputs):
+        if (op := old.op(node)) is not None:
+            twins[node] = apply(new, op, *(twins[argument] for argument in old.nodes[node][1:]))
+        elif node in old.constants:
+            lo, hi, exact = old.constants[node]
+            twins[node] = new.enclosed(object(), lo, hi) if exact is None else new.constant(exact)
+            if node in old.uncertain:
+                new.uncertain.add(twins[node])
+    return [twins[output] for output in outputs]
+
+
 def _bits(x: Fraction | int) -> int:
     return x.numerator.bit_length() + x.denominator.bit_length()
 
@@ -81,7 +95,10 @@ def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
     value, grade = Tape(graph, [node]).evaluate(Interval.entire((1, 0)))
     if grade.item() < Grade.DEFINED or value.is_empty.any():
         return node  # as a constant it would pass for defined
-    return graph.enclosed(("value of", node), value.lo.item(), value.hi.item())
+    node = graph.enclosed(("value of", node), value.lo.item(), value.hi.item())
+    if graph.uncertain.intersection(arguments) and graph.exact(node) is None:
+        graph.uncertain.add(node)
+    return node
 
 
 def _neg(graph: Graph, x: int) -> int | None:

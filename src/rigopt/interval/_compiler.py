@@ -143,7 +143,7 @@ class Kernel:
         return self.compiled(*args)
 
 
-# Marks a function that kernels call. It cannot allocate, and so need not count references.
+# Marks a function that kernels call. It counts no references, so it must return no array.
 helper = register_jitable(_nrt=False, error_model="numpy")
 
 

@@ -12,6 +12,8 @@ from ..interval._numbers import Floats
 from . import _simplex
 from ._simplex import Program
 
+_LEAST_GAIN = 0.02  # of its span; a goal after the first is given up if it cannot gain this
+
 
 @helper
 def _add_product(sums: Floats, at: int, a: tuple[float, float], b: tuple[float, float]) -> None:
@@ -65,29 +67,41 @@ def _by_reduced_costs(v: Any, rows: Floats, bound: float, ceiling: float, out: F
             out[r, 0], out[r, 1] = mul_reverse((out[r, 0], out[r, 1]), term, (y, y))
 
 
+@helper
+def _nearest_goal(v: Any, goals: Ints, marks: Floats) -> int:
+    """The open goal that the vertex is closest to, which will take the fewest pivots; or −1.
+
+    A goal is closed once a feasible point has reached its mark, since no bound gets past that.
+    """
+    best, least = -1, np.inf
+    for g in range(1, len(goals)):
+        distance = (goals[g, 1] * v.values[goals[g, 0]] - marks[g]) / v.spans[goals[g, 0]]
+        if not distance > 0:
+            marks[g] = np.inf
+        elif distance < least:
+            best, least = g, distance
+    return best
+
+
 @kernel(
-    reads(1, INT),
-    reads(1, INT),
-    reads(2),
-    reads(2, INT),
-    INT,
+    numba.types.Tuple([reads(1, INT), reads(1, INT), reads(2), reads(2, INT)]),
+    numba.types.Tuple([writes(2), writes(1, INT), writes(2), writes(2)]),
     reads(3),
     reads(2, INT),
-    numba.float64,
+    writes(1),
+    writes(2),
     writes(3),
     writes(2),
     writes(2),
     optional=True,
 )
 def tighten(
-    starts: Ints,
-    columns: Ints,
-    coefficients: Floats,
-    forms: Ints,
-    size: int,
+    program: tuple[Any, ...],
+    workspace: tuple[Any, ...],
     all_rows: Floats,
     goals: Ints,
-    least_gain: float,
+    marks: Floats,
+    weights: Floats,
     ranges: Floats,
     points: Floats,
     multipliers: Floats,
@@ -95,42 +109,35 @@ def tighten(
     """For each box and goal (form, sign), bound sign·form from below, and narrow its `ranges`.
 
     A box without a feasible point gets an empty first range. Of the first goal, `points` gets the
-    columns at the optimum and `multipliers` the duals of the rows. A later goal is given up if it
-    cannot gain this share of its range. Returns the number of pivots.
+    columns at the optimum and `multipliers` the duals of the rows. Returns the number of pivots.
     """
-    p, count = Program(starts, columns, coefficients, forms), len(starts) - 1
-    v, weights = _simplex.new_vertex(size, count, len(forms)), np.empty((count + 2, 2))
-    reached, limit, pivots = np.empty((count, 2)), 4 * size + 20, 0
+    p, v = Program(*program), _simplex.as_vertex(*workspace)
+    limit, pivots = 4 * len(v.edges) + 20, 0
     for s in range(len(all_rows)):
         rows, out = all_rows[s], ranges[s]
-        _simplex.start(p, rows, v, goals[0, 0], float(goals[0, 1]))
+        _simplex.start(p, rows, v, goals[0, 0], 1.0 * goals[0, 1])
         is_feasible, spent = _simplex.find_feasible(p, rows, v, limit)
         pivots += spent + 1
-        for f in range(count):
-            reached[f, 0], reached[f, 1] = np.inf, np.inf
-        for g in range(len(goals) if is_feasible else 1):
-            form, sign, end = goals[g, 0], float(goals[g, 1]), int(goals[g, 1] < 0)
-            enough = sign * out[form, end] + least_gain * v.spans[form] if g else -np.inf
+        for each in range(len(goals)):
+            end = out[goals[each, 0], 0] if goals[each, 1] > 0 else -out[goals[each, 0], 1]
+            marks[each] = max(end + _LEAST_GAIN * v.spans[goals[each, 0]], -1e300)
+        g, marks[0] = 0, -np.inf
+        while g >= 0:
+            form, sign, side = goals[g, 0], 1.0 * goals[g, 1], (1 - goals[g, 1]) // 2
             if is_feasible:
-                if reached[form, end] <= enough or (g and v.spans[form] == 0):
-                    continue
-                pivots += _simplex.minimize(p, rows, v, form, sign, enough, limit) + 1
-                for f in range(count):  # no bound can get past a feasible point
-                    reached[f, 0] = min(reached[f, 0], v.values[f])
-                    reached[f, 1] = min(reached[f, 1], -v.values[f])
-                if reached[form, end] <= enough:
-                    continue
-            bound = _dual_bound(p, rows, v.active, v.duals, form, sign * is_feasible, weights)
-            if not is_feasible:
-                if bound > 0:  # 0 ≥ bound would have to hold at a feasible point
-                    out[0, 0], out[0, 1] = np.inf, -np.inf
-                break
-            if bound > sign * out[form, end]:
-                out[form, end] = sign * bound
-            if g == 0:
-                _by_reduced_costs(v, rows, bound, sign * out[form, 1 - end], out)
-                for i in range(size):
-                    points[s, i], multipliers[s, v.active[i]] = v.values[i], v.duals[i]
-            if out[form, 0] > out[form, 1]:
-                break
+                pivots += _simplex.minimize(p, rows, v, form, sign, marks[g], limit) + 1
+            if not is_feasible or sign * v.values[form] > marks[g]:
+                bound = _dual_bound(p, rows, v.active, v.duals, form, sign * is_feasible, weights)
+                if not is_feasible:
+                    if bound > 0:  # 0 ≥ bound would have to hold at a feasible point
+                        out[0, 0], out[0, 1] = np.inf, -np.inf
+                    break
+                if bound > sign * out[form, side]:
+                    out[form, side] = sign * bound
+                if g == 0:
+                    _by_reduced_costs(v, rows, bound, sign * out[form, 1 - side], out)
+                    for i in range(len(v.edges)):
+                        points[s, i], multipliers[s, v.active[i]] = v.values[i], v.duals[i]
+            marks[g] = np.inf
+            g = _nearest_goal(v, goals, marks) if out[form, 0] <= out[form, 1] else -1
     return pivots

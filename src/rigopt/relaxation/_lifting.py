@@ -57,6 +57,9 @@ class Lifting:
     A nonlinear column is tied to the forms of its arguments. `curves` has those with one argument
     that varies, by the operation and that argument's position, as (column, argument, the other
     argument's lo and hi). `pairs` has those with two, as (column, first, second).
+
+    Curves of one argument that meet in a sum, as in x³ − 3x², bend less together than apart. Each
+    such part is one of the `blends`, as (column, coefficient), and a further form without a node.
     """
 
     def __init__(self, graph: Graph, outputs: Sequence[int], max_columns: int) -> None:
@@ -76,17 +79,30 @@ class Lifting:
         self.nodes, self.size = np.array(order, dtype=np.int64), len(columns)
         self.variables = self.nodes[self.nodes < graph.dimension]
         self.form_of = {node: form for form, node in enumerate(order)}
-        place = self.form_of | {_UNIT: self.size}
-        rows = [{node: _ONE} if node in columns else forms[node] for node in order]
-        self.starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
-        self.columns = np.array([place[node] for row in rows for node in row], dtype=np.int64)
-        self.coefficients = np.array([pair for row in rows for pair in row.values()])
-
         self.curves: dict[tuple[Operation, int], list[tuple[int, int, float, float]]]
         self.pairs: dict[Operation, list[tuple[int, ...]]]
         self.curves, self.pairs = defaultdict(list), defaultdict(list)
         for node in order[: self.size]:
             self._tie(node, columns[node])
+
+        place = self.form_of | {_UNIT: self.size}
+        rows = [{node: _ONE} if node in columns else forms[node] for node in order]
+        rows = [{place[node]: pair for node, pair in row.items()} for row in rows]
+        self.blends = self._blends(rows[self.size :])
+        rows += [{column: (x, x) for column, x in blend} for blend in self.blends]
+        self.starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+        self.columns = np.array([column for row in rows for column in row], dtype=np.int64)
+        self.coefficients = np.array([pair for row in rows for pair in row.values()])
+
+    def _blends(self, rows: Sequence[dict[int, Pair]]) -> list[tuple[tuple[int, float], ...]]:
+        argument_of = {term[0]: term[1] for terms in self.curves.values() for term in terms}
+        blends: dict[tuple[tuple[int, float], ...], None] = {}
+        for row in rows:
+            groups = defaultdict(list)
+            for column in sorted(row.keys() & argument_of.keys()):
+                groups[argument_of[column]].append((column, row[column][0]))
+            blends |= {tuple(group): None for group in groups.values() if len(group) > 1}
+        return list(blends)[: self.size]
 
     def _tie(self, node: int, varying: Sequence[int]) -> None:
         op, arguments = self._graph.op(node), self._graph.nodes[node][1:]

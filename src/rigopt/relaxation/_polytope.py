@@ -11,13 +11,12 @@ from ..expr._graph import Graph
 from ..interval import Interval
 from ..interval._interval import from_any_bounds
 from ..interval._numbers import Floats
-from . import _kernels
-from ._cuts import Cuts
+from . import _kernels, _simplex
 from ._lifting import Lifting, TooLarge
+from ._rows import Cuts
 
 MAX_COLUMNS = 400
 _MAX_WORK = 20_000_000  # between calls of `watch`
-_LEAST_GAIN = 0.02
 
 
 class Tightened(NamedTuple):
@@ -42,32 +41,38 @@ class Polytope:
             return None
 
     def tighten(
-        self, ranges: Interval, goals: Sequence[tuple[int, int]], watch: Callable[[], None]
+        self,
+        ranges: Interval,
+        goals: Sequence[tuple[int, int]],
+        tangents: Floats | None,
+        watch: Callable[[], None],
     ) -> Tightened:
         """Narrow the forms' `ranges`, none empty. A goal (form, 1) is a lower bound, −1 an upper.
 
-        This keeps every point at which each form is defined and in its range.
+        This keeps every point at which each form is defined and in its range. Curves get a
+        tangent where the forms have the values `tangents`, if those are in range.
         """
-        lifting, count = self.lifting, len(ranges)
-        out = np.ascontiguousarray(np.dstack([ranges.lo, ranges.hi]))
+        lifting, (count, known) = self.lifting, ranges.shape
+        out = np.empty((count, len(lifting.starts) - 1, 2))
+        out[:, :known, 0], out[:, :known, 1], out[:, known:] = (
+            ranges.lo,
+            ranges.hi,
+            (-np.inf, np.inf),
+        )
         points = np.full((count, lifting.size), np.nan)
         multipliers = np.zeros((count, len(self.cuts.forms)))
         step, pivots = max(1, _MAX_WORK // (self.pivot_cost * (lifting.size + 8 * len(goals)))), 0
+        program = lifting.starts, lifting.columns, lifting.coefficients, self.cuts.forms
+        workspace = _simplex.new_workspace(lifting.size, len(self.cuts.forms))
+        table = np.array(goals, dtype=np.int64)
+        scratch = np.empty(len(goals)), np.empty((out.shape[1] + 2, 2))
         for start in range(0, count, step):
             watch()
             part = slice(start, start + step)
-            pivots += _kernels.tighten(
-                lifting.starts,
-                lifting.columns,
-                lifting.coefficients,
-                self.cuts.forms,
-                lifting.size,
-                self.cuts.rows(ranges[part]),
-                np.array(goals, dtype=np.int64),
-                _LEAST_GAIN,
-                out[part],
-                points[part],
-                multipliers[part],
-            )
+            rows = self.cuts.rows(ranges[part], tangents)
+            results = out[part], points[part], multipliers[part]
+            pivots += _kernels.tighten(program, workspace, rows, table, *scratch, *results)
         work = pivots * self.pivot_cost + 100 * multipliers.size
-        return Tightened(from_any_bounds(out[:, :, 0], out[:, :, 1]), points, multipliers, work)
+        return Tightened(
+            from_any_bounds(out[:, :known, 0], out[:, :known, 1]), points, multipliers, work
+        )

@@ -38,8 +38,8 @@ class Vertex(NamedTuple):
     z: Any  # the columns, and a last entry of 1
     step: Any  # a change of z
     lean: Any
-    of_forms: Any  # scratch
-    lo: Any  # from here on, one for each row
+    scores: Any  # from here on, one for each row
+    lo: Any
     hi: Any
     spans: Any
     slack: Any  # the violation that is tolerated; infinite while the row is active
@@ -47,25 +47,50 @@ class Vertex(NamedTuple):
     rates: Any
 
 
-@register_jitable
-def new_vertex(size: int, forms: int, rows: int) -> Vertex:
-    a, r = np.zeros((7, size + 1)), np.zeros((7, max(rows, forms)))
-    edges, active = np.zeros((size, size)), np.zeros(size + 1, np.int64)
+def new_workspace(size: int, rows: int) -> tuple[Any, ...]:
+    """The arrays of a `Vertex`, stacked."""
+    return (
+        np.zeros((size, size)),
+        np.zeros(size + 1, np.int64),
+        np.zeros((6, size + 1)),
+        np.zeros((7, rows)),
+    )
+
+
+@register_jitable  # not a `helper`: it makes views, which must be counted
+def as_vertex(edges: Floats, active: Any, a: Floats, r: Floats) -> Vertex:
     return Vertex(
         edges, active, a[0], a[1], a[2], a[3], a[4], a[5], r[0], r[1], r[2], r[3], r[4], r[5], r[6]
     )
 
 
 @helper
-def _row_values(p: Program, rows: Floats, z: Floats, of_forms: Floats, out: Floats) -> None:
-    for f in range(len(p.starts) - 1):
+def _row_values(p: Program, rows: Floats, z: Floats, out: Floats) -> None:
+    # Unsigned indices spare the checks for negative ones.
+    size, count = np.uint64(len(z) - 1), np.uint64(len(p.starts) - 1)
+    for f in range(size):
+        out[f] = z[f]
+    for f in range(size, count):
         total = 0.0
-        for e in range(p.starts[f], p.starts[f + 1]):
-            total += p.coefficients[np.uint64(e), 0] * z[np.uint64(p.columns[np.uint64(e)])]
-        of_forms[f] = out[f] = total
-    for r in range(np.uint64(len(p.starts) - 1), np.uint64(len(rows))):
-        w, u, v = np.uint64(p.forms[r, 0]), np.uint64(p.forms[r, 1]), np.uint64(p.forms[r, 2])
-        out[r] = of_forms[w] + rows[r, 0] * of_forms[u] + rows[r, 1] * of_forms[v]
+        for e in range(np.uint64(p.starts[f]), np.uint64(p.starts[f + np.uint64(1)])):
+            total += p.coefficients[e, 0] * z[np.uint64(p.columns[e])]
+        out[f] = total
+    for first in range(count, np.uint64(len(rows)), np.uint64(4)):  # the cuts of one term
+        w, u = out[np.uint64(p.forms[first, 0])], out[np.uint64(p.forms[first, 1])]
+        v = out[np.uint64(p.forms[first, 2])]
+        for cut in range(4):
+            r = first + np.uint64(cut)
+            out[r] = w + rows[r, 0] * u + rows[r, 1] * v
+
+
+@helper
+def _greatest(scores: Floats, count: int, floor: float) -> int:
+    """The place of the greatest score above `floor`, or −1. Scoring apart from this vectorises."""
+    best = -1
+    for i in range(count):
+        if scores[i] > floor:
+            best, floor = i, scores[i]
+    return best
 
 
 @helper
@@ -153,12 +178,11 @@ def find_feasible(p: Program, rows: Floats, v: Vertex, limit: int) -> tuple[bool
     """
     size = len(v.edges)
     for pivots in range(limit):
-        _row_values(p, rows, v.z, v.of_forms, v.values)
-        r, worst = -1, 0.0
+        _row_values(p, rows, v.z, v.values)
         for each in range(len(rows)):
             excess = max(v.lo[each] - v.values[each], v.values[each] - v.hi[each])
-            if excess > v.slack[each] and excess > worst * v.spans[each]:
-                r, worst = each, excess / v.spans[each]
+            v.scores[each] = (excess - v.slack[each]) / v.spans[each]
+        r = _greatest(v.scores, len(rows), 0.0)
         if r < 0:
             return True, pivots
         side = 1.0 if v.values[r] < v.lo[r] else -1.0
@@ -205,15 +229,16 @@ def minimize(
         own = v.active[leaving]
         for j in range(size):
             v.step[j] = v.sides[leaving] * v.spans[own] * v.edges[j, leaving]
-        _row_values(p, rows, v.step, v.of_forms, v.rates)
-        r, length = own, (v.hi[own] - v.lo[own]) / v.spans[own]
+        _row_values(p, rows, v.step, v.rates)
         for each in range(len(rows)):
             rate = v.rates[each]
             room = v.hi[each] - v.values[each] if rate > 0 else v.values[each] - v.lo[each]
-            reach = max(room, 0.0) + v.slack[each]
-            if reach < length * abs(rate) and abs(rate) > _TOLERANCE * v.spans[each]:
-                r, length = each, reach / abs(rate)
-        if not length < np.inf:
+            is_moving = abs(rate) > _TOLERANCE * v.spans[each]
+            v.scores[each] = abs(rate) * is_moving / (max(room, 0.0) + v.slack[each])
+        length = (v.hi[own] - v.lo[own]) / v.spans[own]
+        r = _greatest(v.scores, len(rows), 1 / length)
+        r = own if r < 0 else r
+        if r == own and not length < np.inf:
             return pivots
         side = -1.0 if v.rates[r] > 0 else 1.0
         if r == own:

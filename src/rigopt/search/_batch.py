@@ -71,6 +71,8 @@ def bytes_per_box(dimension: int) -> int:
 
 def any_side(flags: Flags) -> Flags:
     """`flags.any(axis=1)`, which NumPy does slowly on short rows."""
+    if len(flags) < 64:
+        return np.logical_or.reduce(flags, axis=1)
     return flags.astype(np.float32) @ np.ones(flags.shape[1], np.float32) > 0
 
 

@@ -1,4 +1,4 @@
-"""Where boxes are split. Any point will do for soundness: the two halves share it."""
+"""Where boxes are split."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from ..interval import Interval
 from ..interval._interval import from_bounds
 from ..interval._numbers import Floats
+from . import _kernels
 from ._batch import Batch, Flags, any_side
-
-_VAST = 1e12
+from ._kernels import VAST
 
 
 def can_split(boxes: Interval) -> Flags:
@@ -26,9 +26,9 @@ def relative_widths(boxes: Interval, whole: Interval) -> Floats:
     """Widths on a scale from 0 to about 1, on which unbounded sides get their turn and no more."""
     lo, hi = boxes.lo, boxes.hi
     full = whole.hi - whole.lo
-    if (full < _VAST).all():
+    if (full < VAST).all():
         return (hi - lo) / np.where(full > 0, full, 1.0)
-    scale = np.where((full > 0) & (full < _VAST), full, 1 + boxes.mag)
+    scale = np.where((full > 0) & (full < VAST), full, 1 + boxes.mag)
     tails = 1 / (1 + np.log10(np.maximum(boxes.mig, 1.0)))
     return np.where(np.isinf(hi - lo), tails, (hi - lo) / scale)
 
@@ -56,52 +56,25 @@ class Bisection:
     """
 
     offset: float = 0.0163
-    wide: float = _VAST  # a side that spans this ratio of magnitudes is split at their mean
+    wide: float = VAST  # a side that spans this ratio of magnitudes is split at their mean
 
-    def points(self, lo: Floats, hi: Floats, rough: Flags | bool = False) -> Floats:
+    def points(self, lo: Floats, hi: Floats) -> Floats:
         """A finite point of each side, strictly inside if there is one."""
-        points = (0.5 + self.offset) * lo + (0.5 - self.offset) * hi
-        far, near = np.maximum(-lo, hi), np.maximum(np.maximum(lo, -hi), 0.0)
-        outward = np.where(hi >= -lo, 1.0, -1.0)
-        if self.wide < _VAST and (wide := far > self.wide * np.maximum(near, 1.0)).any():
-            wide &= np.minimum(-lo, hi) < far / 16  # else the middle is near zero as it is
-            points = np.where(wide, outward * np.sqrt(far * np.maximum(near, 1.0)), points)
-        # Halving would take a thousand steps to reach infinity, or zero. Go by magnitudes there.
-        if (vast := far > _VAST * np.maximum(near, 1.0)).any():
-            leap = np.minimum(4.1 * np.maximum(near, 1.0) * np.maximum(near / 1e3, 1.0), far / 2)
-            leap = np.where((lo < -1) & (hi > 1), -self.offset, leap)
-            points = np.where(vast, outward * np.minimum(leap, float_info.max), points)
-        points = np.where((far < 1e-20) & (near < far / _VAST), outward * far * 2.0**-32, points)
-        # Poles, jumps and the edges of domains are most often at zero.
-        points = np.where(rough & (lo < 0) & (hi > 0), 0.0, points)
-        if not (inside := (lo < points) & (points < hi)).all():
-            middle = 0.5 * np.maximum(lo, -float_info.max) + 0.5 * np.minimum(hi, float_info.max)
-            points = np.where(inside, points, np.clip(middle, lo, hi))
-        return points
+        out = np.empty(lo.size)
+        _kernels.points(self.offset, self.wide, lo.ravel(), hi.ravel(), out)
+        return out.reshape(lo.shape)
 
     def split(self, batch: Batch, enough: int, most: float) -> Batch:
         """Split each box once, and again until there are `enough` boxes, but not past `most`."""
-        lo, hi, weights = batch.boxes.lo.copy(), batch.boxes.hi.copy(), batch.weights.copy()
-        origin = np.arange(len(batch))
-        while True:
-            sides = weights.argmax(axis=1)
-            rows = np.flatnonzero(weights[np.arange(len(lo)), sides] > 0)
-            rows = rows[: int(min(len(rows), most - len(lo)))]
-            if not len(rows):
-                break
-            sides = sides[rows]
-            points = self.points(lo[rows, sides], hi[rows, sides], batch.rough[origin[rows]])
-            weights[rows, sides] /= 2
-            twins = np.arange(len(lo), len(lo) + len(rows))
-            lo, hi, weights = (np.concatenate([x, x.take(rows, axis=0)]) for x in (lo, hi, weights))
-            origin = np.concatenate([origin, origin[rows]])
-            hi[rows, sides] = lo[twins, sides] = points
-            if len(lo) >= enough:
-                break
-        order = np.argsort(origin, kind="stable")  # neighbours stay together
-        children = batch[origin[order]]
-        if children.fatigue.size:
-            halvings = np.log2(children.weights / weights[order])
-            children.fatigue += np.where(halvings > 0, halvings, 0.0)
-        children.boxes = from_bounds(lo[order], hi[order])
-        return children
+        count, n = batch.boxes.shape
+        room = max(count, int(min(most, 2 * max(count, enough))))
+        boxes, origin = np.zeros((4, room, n)), np.arange(room)
+        boxes[0, :count], boxes[1, :count] = batch.boxes.lo, batch.boxes.hi
+        boxes[2, :count] = batch.weights
+        count = _kernels.split(self.offset, self.wide, batch.rough, count, enough, boxes, origin)
+        order = np.argsort(origin[:count], kind="stable")  # neighbours stay together
+        lo, hi, weights, splits = boxes.take(order, axis=1)
+        parents = origin[order]
+        lower, rough = batch.lower[parents], batch.rough[parents]
+        fatigue = batch.fatigue[parents] + splits[:, : batch.fatigue.shape[1]]
+        return Batch(from_bounds(lo, hi), lower, weights, rough, lower, fatigue)

@@ -9,10 +9,9 @@ import numpy as np
 from ..interval import Interval
 from ..interval._interval import concatenate
 from ..interval._numbers import Floats
-from ..interval._span import Grade
 from ._batch import Flags, Rows
+from ._extremum import ExtremumGoal
 from ._merging import in_order, merged
-from ._minimum import MinimumGoal
 
 
 @dataclass(frozen=True)
@@ -25,24 +24,30 @@ class Findings:
     fun: float | None
 
 
-def gather(goal: MinimumGoal, open_boxes: Rows) -> Findings:
+def gather(goal: ExtremumGoal, open_boxes: Rows) -> Findings:
     """`open_boxes` are all that may hold a global minimiser besides the proved ones."""
     minimum = goal.minimum(open_boxes.lower.min(initial=np.inf))
     minimizers = goal.proved.below(goal.incumbent.bound).boxes
-    candidates = merged(open_boxes, goal.box.outer).boxes
+    # Without a narrow minimum, nearby candidates are the fringe of one undecided region.
+    near = (
+        None if minimum.is_empty or goal.tolerance.is_met(minimum) else np.zeros(goal.box.dimension)
+    )
+    candidates = merged(open_boxes, goal.box.outer, near).boxes
     alone = _isolated(goal, candidates, minimum, is_last=len(candidates) + len(minimizers) == 1)
     minimizers, candidates = concatenate([minimizers, candidates[alone]]), candidates[~alone]
     x = fun = None
     if goal.incumbent.x is not None:
         x, value = _best_point(goal, goal.incumbent.x, minimizers, minimum)
-        minimum = Interval(minimum.lo, max(minimum.hi, value.hi))
+        wider = Interval(minimum.lo, max(minimum.hi, value.hi))  # so that it holds `fun`
+        if goal.tolerance.is_met(wider) or not goal.tolerance.is_met(minimum):
+            minimum = wider
         fun = max(value.mid, minimum.lo)
     trouble = open_boxes.boxes[open_boxes.lower.argmin()] if len(open_boxes) else None
     return Findings(minimum, in_order(minimizers), in_order(candidates), trouble, x, fun)
 
 
 def _isolated(
-    goal: MinimumGoal, candidates: Interval, minimum: Interval, *, is_last: bool
+    goal: ExtremumGoal, candidates: Interval, minimum: Interval, *, is_last: bool
 ) -> Flags:
     """Which candidates are strict minimisers by exclusion, whatever their smoothness.
 
@@ -51,20 +56,20 @@ def _isolated(
     """
     box, lo, hi = goal.box, candidates.lo, candidates.hi
     exact = box.is_fixed | ((lo == hi) & (box.inner_lo <= lo) & (hi <= box.inner_hi))
-    values, grades = goal.objective.value(candidates)
-    return exact.all(axis=1) & (grades >= Grade.DEFINED) & (is_last | (values.hi <= minimum.lo))
+    values, valid = goal.incumbent.judge(candidates)
+    return exact.all(axis=1) & valid & (is_last | (values.hi <= minimum.lo))
 
 
 def _best_point(
-    goal: MinimumGoal, x: Floats, minimizers: Interval, minimum: Interval
+    goal: ExtremumGoal, x: Floats, minimizers: Interval, minimum: Interval
 ) -> tuple[Floats, Interval]:
     """The incumbent and its value; or a proved minimiser, if only rounding made that lose."""
     value = goal.incumbent.value
     if len(minimizers):
         points = goal.box.feasible(minimizers.mid)
-        values, _ = goal.objective.value(points)
-        best = values.hi.argmin()
-        is_tie = values.hi[best] <= value.hi + 2 * value.width
+        values, valid = goal.incumbent.judge(points)
+        best = np.where(valid, values.hi, np.inf).argmin()
+        is_tie = valid[best] and values.hi[best] <= value.hi + 2 * value.width
         if is_tie and goal.tolerance.is_met(minimum | values[best]):
             x, value = points.mid[best], values[best]
     x = x + 0.0  # a copy, without −0

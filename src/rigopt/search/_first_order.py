@@ -91,19 +91,26 @@ def _centres(study: Study, bisection: Bisection) -> Floats:
     return np.minimum(np.maximum(centres, lo), hi)
 
 
+def by_slopes(
+    boxes: Interval, centre: Interval, base: Interval, slopes: Interval, cutoff: float
+) -> tuple[Interval, Floats]:
+    """If f(x) lies in base + Σ Gᵢ·(xᵢ − cᵢ): the boxes where f ≤ cutoff, and lower bounds."""
+    offsets = boxes - centre
+    terms = slopes * offsets
+    lower = (base + terms.sum(axis=1)).lo
+    # `lower` is at most the base plus the terms' lower bounds. So where f(x) ≤ the cut-off, no
+    # term exceeds its own lower bound by more than their difference.
+    slack = from_bounds(-np.inf, cutoff) - from_bounds(lower, np.full_like(lower, np.inf))
+    ceilings = slack[:, None] + from_bounds(terms.lo, np.maximum(terms.lo, -float_info.max))
+    return boxes & (centre + reverse(ops.MUL, 0, offsets, ceilings, slopes)), lower
+
+
 def mean_value(study: Study, incumbent: Incumbent, bisection: Bisection) -> Study:
-    """f(x) lies in f(c) + Σ Gᵢ·(xᵢ − cᵢ): a bound, and a contraction against the best value."""
+    """The mean-value form: a bound, and a contraction against the best value."""
     study.centre = _centres(study, bisection)
     _, study.at_centre = incumbent.evaluate(study.centre)
     base = choose(study.grade >= Grade.CONTINUOUS, study.at_centre, Interval.entire())
     centre = point(study.centre)
-    offsets = study.boxes - centre
-    terms = study.gradient * offsets
-    lower = (base + terms.sum(axis=1)).lo
+    boxes, lower = by_slopes(study.boxes, centre, base, study.gradient, incumbent.bound)
     study.lower = np.maximum(study.lower, lower)
-    # `lower` is at most f(c) plus the terms' lower bounds. So where f(x) ≤ the best value, no
-    # term exceeds its own lower bound by more than their difference.
-    slack = from_bounds(-np.inf, incumbent.bound) - from_bounds(lower, np.full_like(lower, np.inf))
-    ceilings = slack[:, None] + from_bounds(terms.lo, np.maximum(terms.lo, -float_info.max))
-    offsets = reverse(ops.MUL, 0, offsets, ceilings, study.gradient)
-    return study.narrowed(study.boxes & (centre + offsets), incumbent.bound)
+    return study.narrowed(boxes, incumbent.bound)

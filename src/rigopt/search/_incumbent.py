@@ -11,6 +11,7 @@ from ..interval._interval import choose, point
 from ..interval._numbers import Floats
 from ..interval._span import Grade
 from ..verify._approximate import descend
+from ._batch import Flags
 
 
 class Incumbent:
@@ -24,22 +25,28 @@ class Incumbent:
         self.evaluations = 0  # spent on local search
         self._random = np.random.default_rng(0)
 
+    def judge(self, boxes: Interval) -> tuple[Interval, Flags]:
+        """f's range, and whether f is proved defined and any constraints met on all of each box."""
+        values, grades = self._objective.value(boxes)
+        return values, grades >= Grade.DEFINED
+
+    def _offer(self, x: Floats, value: Interval) -> None:
+        if value.hi < self.value.hi or self.x is None:
+            self.x, self.value, self.bound = x, value, min(self.bound, value.hi)
+
     def evaluate(self, points: Floats) -> tuple[Interval, Interval]:
         """Offer finite points (k, n). Gives thin boxes around them, and f's range on those.
 
-        Each thin box holds a feasible point too, so f's range on it bounds the infimum if f is
-        proved defined there. Where it is not, the range comes back as the whole line.
+        Each thin box holds a point of the search box too, so f's range on it bounds the infimum if
+        `judge` passes it. Where it does not, the range comes back as the whole line.
         """
         feasible = self._box.feasible(points)
         thin = feasible | point(points)
-        values, grades = self._objective.value(thin)
-        defined = grades >= Grade.DEFINED
-        if defined.any():
-            best = np.flatnonzero(defined)[values.hi[defined].argmin()]
-            if values.hi[best] < self.bound or self.x is None:
-                self.x, self.value = feasible[best].mid, values[best]
-                self.bound = values.hi[best]
-        return thin, values if defined.all() else choose(defined, values, Interval.entire())
+        values, valid = self.judge(thin)
+        if valid.any():
+            best = np.flatnonzero(valid)[values.hi[valid].argmin()]
+            self._offer(feasible[best].mid, values[best])
+        return thin, values if valid.all() else choose(valid, values, Interval.entire())
 
     def try_edges(self, boxes: Interval, centres: Floats) -> None:
         """Offer points on the boxes' edges: at a jump, the lowest value may be nowhere else."""

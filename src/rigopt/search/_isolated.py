@@ -14,7 +14,8 @@ from ._merging import clusters, hulls
 
 MAX_BYTES = 48 << 20
 _SETTLE_EVERY = 1 << 15  # entries of Jacobians
-_MAX_FACES = 64  # in one settling
+# In a hurry, faces are tried in so many ways, and roots refined in so many variables at most.
+_HURRIED_FACES, _HURRIED_DIMENSION = 64, 200
 
 
 class Isolated:
@@ -39,24 +40,25 @@ class Isolated:
         self._lists[0].append(enclosures)
         self._pending += len(enclosures)
         if self._pending * self._box.dimension**2 > _SETTLE_EVERY:
-            self._settle()
+            self.settle()
 
-    def _settle(self) -> None:
+    def settle(self, *, hurried: bool = False) -> None:
         pending, proved, doubtful = self._lists
         if not pending:
             return
         equations, system, outer = self._equations, self._system, self._box.outer
-        boxes = equations.refine(concatenate(pending))
+        boxes, is_large = concatenate(pending), self._box.dimension > _HURRIED_DIMENSION
+        boxes = boxes if hurried and is_large else equations.refine(boxes)
         boxes = boxes[nonempty(boxes & outer)]
         # A box with at most one root, in which F is exactly zero at a point, has that one.
         points = equations.roundest(boxes)
         is_exact = ~any_side(~equations.vanish(points))
         boxes = choose(is_exact[:, None], points, boxes)
         exists = is_exact | equations.is_square
-        if equations.is_square:
-            boxes = self._onto_faces(boxes)
+        if equations.is_square and not (hurried and is_large):
+            boxes = self._onto_faces(boxes, _HURRIED_FACES if hurried else None)
         values, grades = system.tape.evaluate(boxes)
-        possible = ~any_side(system.fails(values))
+        possible = ~any_side(system.fails(values)) & nonempty(boxes & outer)
         obeys = ~any_side(~system.holds(values, grades)[:, system.equations :])
         certain = exists & obeys & ~any_side(self._sticks_out(boxes))
         self._count, self._pending = self._count + int(possible.sum()), 0
@@ -67,7 +69,7 @@ class Isolated:
         box = self._box
         return ((boxes.lo < box.inner_lo) | (boxes.hi > box.inner_hi)) & ~box.is_fixed
 
-    def _onto_faces(self, boxes: Interval) -> Interval:
+    def _onto_faces(self, boxes: Interval, most: int | None) -> Interval:
         """Prove that roots lie exactly on the faces that their enclosures straddle, as at x = 0.
 
         Some equations must vanish on the face, and the others have a root there.
@@ -80,7 +82,7 @@ class Isolated:
         bounds = np.where(boxes_here.lo < box.inner_lo, box.inner_lo, box.inner_hi)
         faces = choose(crossing, point(bounds), boxes_here)
         patterns = np.hstack([crossing, self._equations.vanish(faces)])
-        for pattern in np.unique(patterns, axis=0)[:_MAX_FACES]:
+        for pattern in np.unique(patterns, axis=0)[:most]:
             pinned, vanishing = pattern[: box.dimension], pattern[box.dimension :]
             rest = Equations(self._system, ~box.is_fixed & ~pinned, ~vanishing)
             if not rest.is_square:
@@ -95,7 +97,7 @@ class Isolated:
 
     def conclude(self) -> tuple[Interval, Interval]:
         """Disjoint boxes with one root each, and boxes that may hold one."""
-        self._settle()
+        self.settle(hurried=True)
         roots, doubtful = (concatenate([self._nothing, *parts]) for parts in self._lists[1:])
         # Neighbours find the same root. Boxes that meet are one if their hull has only one root.
         labels = clusters(roots)

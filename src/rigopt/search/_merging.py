@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..interval import Interval
 from ..interval._interval import from_bounds
+from ..interval._numbers import Floats
 from ._batch import Rows, bytes_per_box
 
 Labels = NDArray[np.intp]
@@ -75,15 +76,19 @@ def thinned(rows: Rows, most: int) -> Rows:
     return rows if len(rows) <= most else hulls(rows, _grid(rows.boxes, most))
 
 
-def merged(rows: Rows, whole: Interval) -> Rows:
-    """Disjoint hulls, one for each cluster. If those are many, near neighbours are joined too."""
+def merged(rows: Rows, whole: Interval, near: Floats | None = None) -> Rows:
+    """Disjoint hulls, one for each cluster.
+
+    Neighbours are joined too if they are many, or else if they are `near` beyond their own widths.
+    """
     rows = thinned(rows, max(2, _MAX_CLUSTER_CELLS // len(whole)))
     rows = hulls(rows, clusters(rows.boxes))
-    if len(rows) <= _FEW:
+    if len(rows) > _FEW:
+        near = np.minimum(whole.width, 1024 * (1 + rows.boxes.mig)) / 8192
+    if near is None or len(rows) < 2:
         return rows
     lo, hi = rows.boxes.lo, rows.boxes.hi
-    scale = np.minimum(whole.width, 1024 * (1 + rows.boxes.mig))
-    reach = np.where(np.isfinite(hi - lo), hi - lo, 0.0) + scale / 8192
+    reach = np.where(np.isfinite(hi - lo), hi - lo, 0.0) + near
     return hulls(rows, clusters(from_bounds(lo - reach, hi + reach)))
 
 

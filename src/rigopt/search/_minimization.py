@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..ad._objective import Objective
+from ..ad._system import System
 from ..formats._box import Box
 from ..interval import Interval
 from ..interval._numbers import Floats
@@ -14,7 +15,10 @@ from ._asymptotes import Asymptotes
 from ._batch import Batch, Rows
 from ._bisection import Bisection
 from ._budget import Budget, Reason
+from ._constrained import ConstrainedGoal
+from ._contractors import BY_MAGNITUDES
 from ._driver import Driver
+from ._extremum import ExtremumGoal
 from ._findings import Findings, gather
 from ._merging import clusters, thinned
 from ._minimum import MinimumGoal
@@ -29,7 +33,10 @@ _LEAST_PROOFS, _BOXES_PER_PROOF = 500, 1000
 
 
 class Minimization:
-    """Can be stopped at any time, asked for its findings, and run again."""
+    """Can be stopped at any time, asked for its findings, and run again.
+
+    A `system` has the constraints, and the objective as its last row.
+    """
 
     def __init__(
         self,
@@ -39,18 +46,28 @@ class Minimization:
         budget: Budget,
         bisection: Bisection = Bisection(),  # noqa: B008
         *,
+        system: System | None = None,
         nested: bool = False,
     ) -> None:
         self._budget = budget
         asymptotes = (
             None if nested else Asymptotes(objective, box, partial(quick_lower_bound, budget))
         )
-        self._goal = MinimumGoal(objective, box, tolerance, bisection, asymptotes)
+        self._graph = objective.graph
+        self._goal: ExtremumGoal
+        if system is None:
+            self._goal = MinimumGoal(objective, box, tolerance, bisection, asymptotes)
+        else:
+            self._goal = ConstrainedGoal(objective, system, box, tolerance, asymptotes)
+            bisection = BY_MAGNITUDES
         self._driver = Driver(self._goal, box.dimension, budget, bisection)
         whole = box.outer[None]
-        self._driver.start(Batch.of(Rows(whole, objective.value(whole)[0].lo)))
+        self._driver.start(self._unsplit(Rows(whole, objective.value(whole)[0].lo)))
         with np.errstate(all="ignore"):
             self._goal.incumbent.evaluate(self._middles(whole))
+
+    def _unsplit(self, rows: Rows) -> Batch:
+        return Batch.of(rows, counts_splits=self._goal.counts_splits)
 
     def _middles(self, boxes: Interval) -> Floats:
         return Bisection(offset=0.0).points(boxes.lo, boxes.hi)
@@ -65,7 +82,7 @@ class Minimization:
             if locate or not self._is_met():
                 self._locate()
 
-        return self._driver.guard(self._goal.objective.graph, search)
+        return self._driver.guard(self._graph, search)
 
     def _is_met(self) -> bool:
         minimum = self.minimum()
@@ -75,9 +92,10 @@ class Minimization:
         """Alternate proofs with splitting. Each new minimiser earns more effort."""
         goal, budget, frontier = self._goal, self._budget, self._driver.frontier
         least = max(16, min(_LEAST_BOXES, _LEAST_WORK // goal.cost))
-        last = budget.boxes + max(budget.boxes, least)
+        # Where the minimum is stuck wide, more work of the same kind gains little.
+        last = budget.boxes + max(budget.boxes // (1 if self._is_met() else 8), least)
         goal.locating = True
-        frontier.put(Batch.of(goal.close.below(goal.incumbent.bound)))
+        frontier.put(self._unsplit(goal.close.below(goal.incumbent.bound)))
         goal.close.clear()
         stride, proofs = least // 64 + 1, _LEAST_PROOFS + budget.boxes // _BOXES_PER_PROOF
         while True:

@@ -1,4 +1,4 @@
-"""The goal of a global minimum: which steps a box goes through, and when it is done with."""
+"""The goal of a global minimum in a box: which steps a box goes through."""
 
 from __future__ import annotations
 
@@ -6,17 +6,16 @@ import numpy as np
 
 from ..ad._objective import Objective
 from ..formats._box import Box
-from ..interval import Interval
 from ..interval._numbers import Floats
 from ..interval._span import Grade
+from ..verify._minimizer import Minimizer, prove_minimizer
 from . import _first_order
 from ._asymptotes import Asymptotes
 from ._batch import Batch, Rows, any_side
-from ._bisection import Bisection, can_split, relative_widths, side_weights, smear
+from ._bisection import Bisection, can_split, side_weights, smear
+from ._extremum import ExtremumGoal
 from ._first_order import Study
 from ._incumbent import Incumbent
-from ._merging import Shelf
-from ._proved import Proved
 from ._second_order import second_order
 from ._throttle import Throttle
 from ._tolerance import Tolerance
@@ -29,13 +28,7 @@ _EVALUATION_COST = 20_000
 _PAYS = 0.25
 
 
-class MinimumGoal:
-    """Boxes end up excluded, or on one of two shelves, which the result reports as candidates.
-
-    `close` holds those that cannot lower the minimum by more than the tolerance, and `stuck` those
-    that no splitting can improve. While `locating`, close boxes are split further.
-    """
-
+class MinimumGoal(ExtremumGoal):
     def __init__(
         self,
         objective: Objective,
@@ -44,34 +37,17 @@ class MinimumGoal:
         bisection: Bisection,
         asymptotes: Asymptotes | None,
     ) -> None:
-        self.objective, self.box = objective, box
-        self.tolerance, self._bisection = tolerance, bisection
-        self._asymptotes = asymptotes
-        self.incumbent = Incumbent(objective, box)
-        self.proved = Proved(objective, box, self.incumbent)
-        self.close, self.stuck = Shelf(box.dimension), Shelf(box.dimension)
-        self.locating = False
+        super().__init__(box, tolerance, Incumbent(objective, box), objective.depends_on)
+        self.objective, self._bisection, self._asymptotes = objective, bisection, asymptotes
         self.cost = len(objective.tape) + 5 * box.dimension
         self._throttle = Throttle()
         self._examined = self._batches = self._work = 0
         self._descended_at = self._tried_at = np.inf  # the best value when these were last done
 
-    def minimum(self, lowest_open: float) -> Interval:
-        """The infimum is at the best point, at a proved minimiser, or in a box that is open."""
-        bound = self.incumbent.bound
-        lower = min(lowest_open, self.proved.below(bound).lower.min(initial=bound))
-        return Interval.empty() if lower == np.inf else Interval(lower, bound)
-
-    def triage(self, batch: Batch) -> Batch:
-        bound = self.incumbent.bound
-        batch = batch.where(batch.lower <= bound)
-        if self.locating:
-            return batch
-        # Work above a stuck box's lower bound would not narrow the minimum from below either.
-        close = batch.lower >= min(self.tolerance.threshold(bound), self.stuck.lower)
-        if close.any():
-            self.close.put(batch.where(close), bound)
-        return batch.where(~close)
+    def _prove(self, x: Floats) -> Minimizer:
+        found = prove_minimizer(self.objective, self.box, x, with_region=True)
+        self.incumbent.evaluate(found.enclosure.mid[None])
+        return found
 
     def examine(self, rows: Rows) -> Batch:
         objective, box, incumbent = self.objective, self.box, self.incumbent
@@ -138,7 +114,7 @@ class MinimumGoal:
             stuck &= ~any_side(collapsed)
             self._shelve(study.where(stuck))
         weights[shrunk | spent] = 0
-        priority = self._priority(study)
+        priority = self._priority(boxes, study.lower, study.at_centre.hi)
         return Batch(boxes, study.lower, weights, rough, priority, weights[:, :0]).where(~stuck)
 
     def _shelve(self, study: Study) -> None:
@@ -146,11 +122,3 @@ class MinimumGoal:
         corners = np.concatenate([study.boxes.lo, study.boxes.hi])
         self.incumbent.evaluate(np.nan_to_num(corners))
         self.stuck.put(study, self.incumbent.bound)
-
-    def _priority(self, study: Study) -> Floats:
-        if self.locating:  # breadth first, so that no cluster takes all the effort
-            widths = relative_widths(study.boxes, self.box.outer)
-            return -(widths @ self.objective.depends_on)
-        # The lowest bound first, and among near ties the box with the better point.
-        promise = study.lower + (study.at_centre.hi - study.lower) / 64
-        return np.where(np.isfinite(promise), promise, study.lower)

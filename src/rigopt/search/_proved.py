@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 
-from ..ad._objective import Objective
-from ..formats._box import Box
 from ..interval import Interval
 from ..interval._interval import concatenate, from_bounds
 from ..interval._numbers import Floats
 from ..verify._krawczyk import VerificationError
-from ..verify._minimizer import prove_minimizer
+from ..verify._minimizer import Minimizer
 from ._batch import Rows, any_side, nonempty
-from ._incumbent import Incumbent
+
+R = TypeVar("R", bound=Rows)
 
 
 class Proved:
-    def __init__(self, objective: Objective, box: Box, incumbent: Incumbent) -> None:
-        self._objective, self._box, self._incumbent = objective, box, incumbent
-        nothing = Interval.entire((0, box.dimension))
+    def __init__(self, dimension: int, prove: Callable[[Floats], Minimizer]) -> None:
+        self._prove = prove
+        nothing = Interval.entire((0, dimension))
         # One tuple, replaced whole, so that a region is never in use without its minimiser.
         self._found = Rows(nothing, np.empty(0)), nothing
 
@@ -34,10 +37,9 @@ class Proved:
     def attempt(self, x: Floats) -> bool:
         """Try for a proof near x. True if it gave a new minimiser."""
         try:
-            enclosure, region, value = prove_minimizer(self._objective, self._box, x, expand=True)
+            enclosure, region, value = self._prove(x)
         except VerificationError:
             return False
-        self._incumbent.evaluate(enclosure.mid[None])
         minimizers, regions = self._found
         # Disjoint enclosures hold different points. One that meets another may be the same.
         if nonempty(minimizers.boxes & enclosure).any():
@@ -46,7 +48,7 @@ class Proved:
         self._found = Rows.join([minimizers, new]), concatenate([regions, region[None]])
         return True
 
-    def exclude(self, rows: Rows) -> Rows:
+    def exclude(self, rows: R) -> R:
         """Cut the regions out of boxes, wherever what is left is a box or nothing.
 
         No point of a region is lower than its minimiser, which is on record.
@@ -63,4 +65,4 @@ class Proved:
             if (one := (overhangs == 1)[:, None]).any():
                 hi = np.where(one & under, np.minimum(hi, start), hi)
                 lo = np.where(one & over, np.maximum(lo, end), lo)
-        return Rows(from_bounds(lo, hi), rows.lower).where(keep)
+        return replace(rows, boxes=from_bounds(lo, hi)).where(keep)

@@ -71,7 +71,8 @@ class RootSearch:
             while len(frontier) and not goal.isolated.is_full:
                 self._driver.run(_STRIDE)
             if not (looks_left and goal.resolution.coarse and self._reopen_small_clusters()):
-                return
+                break
+        goal.isolated.settle()
 
     def _reopen_small_clusters(self) -> bool:
         """A continuum made the resolution coarse for all. What lies apart gets another go."""
@@ -93,7 +94,9 @@ class RootSearch:
         goal = self._goal
         with np.errstate(all="ignore"):
             roots, doubtful = goal.isolated.conclude()
-            stuck = merged(goal.stuck.below(np.inf), goal.box.outer).boxes
+            stuck = merged(
+                goal.stuck.below(np.inf), goal.box.outer, 16 * goal.resolution.finest
+            ).boxes
             waiting = [batch.boxes for batch in self._driver.frontier.batches()]
             boxes = concatenate([doubtful, stuck, *waiting])
             candidates = merged(Rows(boxes, np.zeros(len(boxes))), goal.box.outer).boxes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -24,16 +25,15 @@ from ._contractors import Contractors, Rationed
 from ._isolated import Isolated
 from ._merging import Shelf
 from ._resolution import Resolution
-from ._smear import Slopes, shares
+from ._smear import Slopes, has_shrunk, shares
 
 # Below the first rate of Newton's method it needs no help, and below the second a proof is near.
 _CONVERGES, _ISOLATES = 0.5, 0.25
 _FAR = 2.0**80
-_SHAVED_SIDES = 3
 # The share of a side's fatigue that is left after an examination.
 _RECOVERY = 0.6
 # Batches are sized as if for this share of the work, since our Python around them is dear.
-_COST_SHARE = 1 / 12
+_COST_SHARE = 1 / 20
 
 
 @dataclass
@@ -69,19 +69,14 @@ class RootsGoal:
         return batch
 
     def examine(self, batch: Batch) -> Batch:
-        contractors, targets = self._contractors, self.system.targets
-        start = contractors.work
+        contractors, start = self._contractors, self._contractors.work
         study = self._measure(batch)
         plain = contractors.work - start + len(study) * self._plain_cost
         if len(study):
             study = self._isolate(study)
-            sides = np.argsort(-self._weights(study), axis=1)[:, :_SHAVED_SIDES]
-            for ration, step in [
-                (self._shaving, lambda r: contractors.shave(study.boxes[r], targets, sides[r])),
-                (self._programs, lambda r: contractors.hull(study.boxes[r], targets)),
-            ]:
+            for ration, step in (self._shaving, self._shave), (self._programs, self._hull):
                 rows = np.flatnonzero(nonempty(study.boxes) & (study.rates > _CONVERGES))
-                study.boxes = ration.apply(step, study.boxes, rows, plain)
+                ration.apply(partial(step, study), study, rows, plain)
         work = (contractors.work - start) / len(batch) + self._plain_cost
         self.cost = 1 + int((self.cost + work * _COST_SHARE) / 2)
         return self._plan(study.where(nonempty(study.boxes)))
@@ -102,9 +97,19 @@ class RootsGoal:
         if jacobians is not None and self.equations.can_isolate:
             boxes, rates = self.equations.step(measured, jacobians, grades)
         rough = grades < Grade.CONTINUOUS
-        slopes = Slopes.of(jacobians, rough, system.depends_on)
+        slopes = Slopes.of(jacobians, rough, system)
         fatigue = batch.fatigue[rows] * _RECOVERY
         return _Study(boxes, batch.lower[rows], measured, any_side(rough), fatigue, *slopes, rates)
+
+    def _shave(self, study: _Study, rows: Ints) -> Rows:
+        part = study[rows]
+        weights = self._weights(part)
+        return Rows(self._contractors.shave(part.boxes, self.system.targets, weights), part.lower)
+
+    def _hull(self, study: _Study, rows: Ints) -> Rows:
+        return Rows(
+            self._contractors.hull(study.boxes[rows], self.system.targets), study.lower[rows]
+        )
 
     def _outgrown(self, boxes: Interval, rows: Ints) -> Ints:
         """Those of the rows that are so far out that Σ|Fᵢ| is positive by its order of growth."""
@@ -143,7 +148,9 @@ class RootsGoal:
             self.isolated.add(enclosures[proved & nonempty(enclosures & study.boxes[rows])])
             keep[rows[proved]] = False
         # Where Newton's method converges it needs no splitting, however coarse the resolution.
-        stuck = keep & resolved & (self.resolution.is_fine(study.measured) | ~is_near)
+        if (stuck := keep & resolved).any():
+            converges = is_near & has_shrunk(study.boxes, study.measured, self._weights(study))
+            stuck &= self.resolution.is_fine(study.measured) | ~converges
         self._shelve(study.boxes[stuck])
         return study.where(keep & ~stuck)
 
@@ -159,8 +166,7 @@ class RootsGoal:
     def _plan(self, study: _Study) -> Batch:
         """A box that has shrunk much, or to the resolution, is examined again before any split."""
         boxes, weights = study.boxes, self._weights(study)
-        left = np.fmin((boxes.hi - boxes.lo) / (study.measured.hi - study.measured.lo), 1.0)
-        shrunk = (left * weights).sum(axis=1) < 0.25 * weights.sum(axis=1)
+        shrunk = has_shrunk(boxes, study.measured, weights)
         is_fine = self.resolution.is_fine(boxes)
         # Only a weight that has underflowed is zero on a side that has to be split.
         weights += 1e-200 * (can_split(boxes) & self.system.depends_on)

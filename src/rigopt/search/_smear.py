@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ad._system import System
 from ..interval import Interval
 from ..interval._numbers import Floats
 from ._batch import Flags
@@ -22,18 +23,19 @@ class Slopes(NamedTuple):
     spread: Floats
 
     @classmethod
-    def of(cls, jacobians: Interval | None, rough: Flags, depends_on: Flags) -> Slopes:
+    def of(cls, jacobians: Interval | None, rough: Flags, system: System) -> Slopes:
         if jacobians is None:
-            unknown = np.tile(depends_on * 1.0, (len(rough), 1, 1))
+            unknown = np.tile(system.depends_on * 1.0, (len(rough), 1, 1))
             return cls(unknown, unknown)
         steepness = np.minimum(np.maximum(-jacobians.lo, jacobians.hi), _HUGE)
         spread = np.minimum(jacobians.hi - jacobians.lo, _HUGE)
         # Across a jump or a gap, a function may change by any amount along its sides.
-        steepness[rough] = spread[rough] = _HUGE * (steepness[rough] > 0)
+        if rough.any():
+            steepness[rough] = spread[rough] = _HUGE * system.pattern[np.nonzero(rough)[1]]
         return cls(steepness, spread)
 
 
-def shares(boxes: Interval, slopes: Slopes) -> Floats:
+def shares(boxes: Interval, slopes: Slopes, voters: Flags | None = None) -> Floats:
     """Each function divides a vote among the sides, by how much it may change along them.
 
     One that is nearly linear on the box has less to give: splitting would not help it, and its
@@ -42,5 +44,14 @@ def shares(boxes: Interval, slopes: Slopes) -> Floats:
     widths = np.clip(boxes.hi - boxes.lo, 0, _HUGE)[:, :, None]
     totals = slopes.steepness @ widths + 1e-200
     votes = np.minimum(slopes.spread @ widths / totals / _NONLINEAR, 1.0)
+    if voters is not None and voters.shape[1] == votes.shape[1]:
+        votes *= voters[:, :, None]
+        votes[:, -1] = 1.0  # the objective
     weights = ((votes / totals).swapaxes(1, 2) @ slopes.steepness)[:, 0] * widths[:, :, 0]
     return weights / (weights.max(axis=1, keepdims=True) + 1e-300)
+
+
+def has_shrunk(boxes: Interval, before: Interval, weights: Floats) -> Flags:
+    """Whether the sides that matter are so much narrower that fresh bounds beat a split."""
+    left = np.fmin((boxes.hi - boxes.lo) / (before.hi - before.lo), 1.0)
+    return (left * weights).sum(axis=1) < weights.sum(axis=1) / 4

@@ -6,7 +6,10 @@ import math
 import numbers
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..interval import Interval
+from ..interval._numbers import Floats
 
 
 def require_tolerance(name: str, value: object) -> None:
@@ -30,6 +33,10 @@ class Tolerance:
     def is_met(self, enclosure: Interval) -> bool:
         allowed = max(self.atol, (Interval(enclosure.mig) * self.rtol).lo)
         return bool(enclosure.width <= allowed)
+
+    def gap(self, values: Floats) -> Floats:
+        """About the width that would do near these values."""
+        return np.maximum(self.atol, np.abs(values) * self.rtol)
 
     def threshold(self, upper: float) -> float:
         """A lower bound that would meet the tolerance. It only steers; `is_met` decides."""

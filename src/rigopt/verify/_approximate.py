@@ -12,6 +12,7 @@ from ..interval import Interval
 from ..interval._interval import point
 from ..interval._numbers import Floats
 from ._blas import single_threaded_blas
+from ._suggest import limits
 
 
 def newton(
@@ -69,8 +70,7 @@ def descend(objective: Objective, box: Box, x: Floats, evaluations: int) -> tupl
         # Outside the domain: a finite wall, from which the line search can back off.
         return min(lowest + abs(lowest) + 1.0, 1e300), np.zeros_like(y)
 
-    lo = np.minimum(box.inner_lo, box.inner_hi)
-    hi = np.where(box.inner_lo > box.inner_hi, lo, box.inner_hi)
+    lo, hi = limits(box)
     options = {"maxfun": evaluations, "ftol": 1e-12, "gtol": 1e-10}
     with single_threaded_blas():
         start = np.clip(x, lo, hi)

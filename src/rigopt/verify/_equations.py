@@ -67,6 +67,7 @@ class Equations:
     def _measure(self, boxes: Interval) -> tuple[Linearised, Interval]:
         system = self._system
         assert system.jacobian is not None
+        system.graph.watch()
         return self._linearise(boxes, system.jacobian(boxes), system.tape.evaluate(boxes)[1])
 
     def _narrow(self, boxes: Interval, linear: Linearised, centres: Interval) -> Interval:

@@ -28,12 +28,12 @@ def enclose_root(
     root, by Brouwer's theorem. Also every matrix in J is then regular, so there is no other root
     in the box on which J was taken. R may be any matrix.
     """
-    inverse = _approximate_inverse(jacobian(point(x)))
+    inverse = approximate_inverse(jacobian(point(x)))
     value = residual(point(x))
     step = -(inverse @ value)
     offsets = step
     for _ in range(_ATTEMPTS):
-        trial = (offsets * _GROWTH + _SPECK) | 0.0
+        trial = inflated(offsets)
         if not np.isfinite((x + trial).mag).all():
             break
         contraction = np.eye(len(x)) - inverse @ jacobian(x + trial)
@@ -49,7 +49,11 @@ def enclose_root(
     )
 
 
-def _approximate_inverse(matrix: Interval) -> Interval:
+def inflated(offsets: Interval) -> Interval:
+    return (offsets * _GROWTH + _SPECK) | 0.0
+
+
+def approximate_inverse(matrix: Interval) -> Interval:
     try:
         if (
             np.isfinite(matrix.mag).all()
@@ -59,5 +63,5 @@ def _approximate_inverse(matrix: Interval) -> Interval:
     except np.linalg.LinAlgError:
         pass
     raise VerificationError(
-        "the matrix of derivatives is singular or unbounded at the approximate solution"
+        "the matrix of the linear system or of the derivatives is singular or unbounded"
     )

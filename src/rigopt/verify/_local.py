@@ -9,16 +9,20 @@ import numpy as np
 
 from ..ad._objective import Objective
 from ..ad._symbolic import Jacobian
+from ..ad._system import System as Constraints
 from ..expr._graph import Graph
 from ..expr._tape import Tape
-from ..formats._box import read_box
+from ..formats._box import Box, read_box
+from ..formats._constraints import read_constraints
 from ..formats._function import Function, System, read_function, read_system
 from ..interval import Interval
 from ..interval._numbers import Floats
 from ..interval._span import Grade
+from . import _suggest
 from ._approximate import descend, newton
 from ._krawczyk import VerificationError, enclose_root
 from ._minimizer import prove_minimizer
+from ._optimality import Optimality
 
 
 def _read_start(x0: Any) -> tuple[Floats, tuple[str, ...] | None]:
@@ -57,18 +61,30 @@ def root(F: System, x0: Any, *, args: Any = ()) -> Interval:
         return enclose_root(residual, jacobian, newton(residual, jacobian, x, steps=100))
 
 
-def local_minimum(f: Function, x0: Any, *, args: Any = ()) -> Interval:
+def _constrained(system: Constraints, box: Box, x: Floats) -> Interval:
+    optimality = Optimality(system, box)
+    if system.jacobian is not None:
+        x, _ = _suggest.descend(system, box, x, iterations=500)
+    return optimality.prove(x, with_region=False).enclosure
+
+
+def local_minimum(f: Function, x0: Any, *, args: Any = (), constraints: Any = None) -> Interval:
     """A narrow box that holds exactly one local minimiser of `f`, a strict one, found from `x0`.
 
-    The Hessian there must be positive definite. Raises VerificationError if there is no proof.
+    The Hessian there must be positive definite. With `constraints`, in the forms that `minimize`
+    takes, that is the Lagrangian's on the tangent space; the active ones must have independent
+    gradients and, if inequalities, nonzero multipliers. Raises VerificationError without a proof.
     """
     x, names = _read_start(x0)
     graph = Graph(len(x))
     objective = Objective(graph, read_function(graph, f, names, args))
     everywhere = read_box(Interval.entire(len(x)))
+    rows = read_constraints(graph, constraints, names, args)
     with np.errstate(all="ignore"):
+        if rows:
+            return _constrained(Constraints(graph, rows, objective.output), everywhere, x)
         try:
-            return prove_minimizer(objective, everywhere, x, expand=False).enclosure
+            return prove_minimizer(objective, everywhere, x, with_region=False).enclosure
         except VerificationError:
             x, _ = descend(objective, everywhere, x, evaluations=2000)
-        return prove_minimizer(objective, everywhere, x, expand=False).enclosure
+        return prove_minimizer(objective, everywhere, x, with_region=False).enclosure

@@ -14,6 +14,7 @@ neighbourhood of x* within the search box, x* is a strict local minimiser.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +29,13 @@ from ._approximate import newton
 from ._definite import is_positive_definite
 from ._krawczyk import VerificationError, enclose_root
 
-_SPECK = 2.0**-1000
+SPECK = 2.0**-1000
 _SMALLEST_RADIUS = 64  # expansion tries radii from 2^−64 of a side's scale up to all of it
 
 
 class Minimizer(NamedTuple):
     enclosure: Interval
-    region: Interval  # holds the enclosure, and no other local minimiser, and no lower value
+    region: Interval  # holds the enclosure; its other feasible points are higher
     value: Interval
 
 
@@ -44,7 +45,7 @@ class _Face:
     def __init__(self, objective: Objective, box: Box, x: Floats) -> None:
         self.objective, self.box = objective, box
         # A guess, to be checked by `rises`. The probe is not a point, for sqrt's sake.
-        probe = midrad(box.feasible(x), _SPECK) & box.outer
+        probe = midrad(box.feasible(x), SPECK) & box.outer
         slopes, movable = objective.first_order(probe[None]).gradient[0], ~box.is_fixed
         self.low = movable & (x <= box.inner_lo) & (slopes.lo > 0)
         self.high = movable & (x >= box.inner_hi) & (slopes.hi < 0)
@@ -85,9 +86,9 @@ class _Face:
         except VerificationError:
             return False
 
-    def around(self, enclosure: Interval, radius: Floats | float) -> Interval:
+    def around(self, enclosure: Interval) -> Interval:
         """A neighbourhood within the search box: rounding outward adds at least one double."""
-        return midrad(enclosure, np.maximum(radius, _SPECK)) & self.box.outer
+        return midrad(enclosure, SPECK) & self.box.outer
 
 
 def _polish(objective: Objective, box: Box, x: Floats) -> tuple[_Face, Floats]:
@@ -118,7 +119,7 @@ def _by_strong_convexity(face: _Face, x: Floats) -> Interval:
     if np.isfinite(scaled).all() and (least := np.linalg.eigvalsh(scaled)[0] / 2) > 0:
         distance = np.sqrt(((face.gradient(near) / scale) ** 2).sum()) / least
         enclosure = face.embed(midrad(near, (distance / scale).hi)) & face.box.outer
-        region = face.around(enclosure, 0.0)
+        region = face.around(enclosure)
         if is_positive_definite(
             face.hessian(region[face.free]) - point(np.diag(scale)) ** 2 * least
         ):
@@ -137,26 +138,28 @@ def _enclose(face: _Face, x: Floats) -> Interval:
     return _by_strong_convexity(face, x)
 
 
-def _expand(face: _Face, enclosure: Interval, region: Interval) -> Interval:
+def expand(
+    box: Box, enclosure: Interval, region: Interval, is_proved: Callable[[Interval], bool]
+) -> Interval:
     """Jansson's expansion: a region as large as we can prove, by bisection on its radius."""
-    scale = np.minimum(face.box.outer.width, 1024 * np.clip(enclosure.mag, 1, 1e300))
+    scale = np.minimum(box.outer.width, 1024 * np.clip(enclosure.mag, 1, 1e300))
     proved, refused = _SMALLEST_RADIUS + 1, -1
     while proved - refused > 1:
         # Useful radii are seldom tiny, so lean towards the large ones.
         halvings = min((proved + refused) // 2, 2 * refused + 6)
-        trial = face.around(enclosure, np.ldexp(scale, -halvings))
-        if np.isfinite(trial.mag).all() and face.rises(trial) and face.is_convex(trial):
+        trial = midrad(enclosure, np.maximum(np.ldexp(scale, -halvings), SPECK)) & box.outer
+        if np.isfinite(trial.mag).all() and is_proved(trial):
             proved, region = halvings, trial
         else:
             refused = halvings
     return region
 
 
-def prove_minimizer(objective: Objective, box: Box, x: Floats, *, expand: bool) -> Minimizer:
+def prove_minimizer(objective: Objective, box: Box, x: Floats, *, with_region: bool) -> Minimizer:
     """Prove a strict local minimiser near x, or raise VerificationError."""
     face, x = _polish(objective, box, x)
     enclosure = _enclose(face, x)
-    region = face.around(enclosure, 0.0)
+    region = face.around(enclosure)
     values, slopes, grades = objective.first_order(enclosure[None])
     if grades[0] < Grade.CONTINUOUS or not np.isfinite(region.mag).all() or not face.rises(region):
         raise VerificationError("the function is not proved to rise away from the faces of the box")
@@ -167,6 +170,6 @@ def prove_minimizer(objective: Objective, box: Box, x: Floats, *, expand: bool) 
         )
     centre = point(enclosure.mid)
     mean_value = objective.value(centre[None])[0][0] + slopes[0] @ (enclosure - centre)
-    if expand:
-        region = _expand(face, enclosure, region)
+    if with_region:
+        region = expand(box, enclosure, region, lambda y: face.rises(y) and face.is_convex(y))
     return Minimizer(enclosure, region, values[0] & mean_value)

@@ -128,7 +128,10 @@ class Expressions:
         token = words[at]
         value: Value = self._numbers.get(token)
         if value is None and is_number(token):
-            value = self._numbers[token] = self.arithmetic.graph.constant(token)
+            try:
+                value = self._numbers[token] = self.arithmetic.graph.constant(token)
+            except ValueError as error:
+                raise Misuse(str(error)) from None
         elif value is None and self._visible is None and token not in self.local:
             value = self.declared.get(token)
             if _values.is_array(value) and words[at + 1] == "(" and words[at + 3] == ")":

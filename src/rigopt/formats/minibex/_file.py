@@ -10,6 +10,7 @@ import numpy as np
 
 from ...expr._constraint import Constraint, relate
 from ...expr._graph import Graph
+from ...expr._simplify import transplant
 from .._box import Side, box_of, read_side
 from .._problem import Model, Problem
 from .._source import read_text
@@ -138,7 +139,7 @@ class _File:
             value = self._filling(shape)
             for element in value.flat:
                 expressions.arithmetic.bound(element)
-        expressions.declared[name] = _values.from_matrix(value)
+        expressions.declared[name] = _values.elementwise(expressions.arithmetic.another, value)
         self._end_statement(",")
 
     def _variable(self) -> None:
@@ -148,7 +149,7 @@ class _File:
 
         @cache
         def side(domain: Value) -> Side:
-            ends = (domain.lo, domain.hi) if isinstance(domain, Range) else (domain, domain)
+            ends = self._expressions.arithmetic.ends(domain)
             try:
                 return read_side(name, tuple(map(bound, ends)))
             except ValueError as error:
@@ -166,8 +167,7 @@ class _File:
 
         @cache
         def moved_node(node: int) -> int:
-            lo, hi, exact = spare.constants[node]
-            return graph.enclosed(object(), lo, hi) if exact is None else graph.constant(exact)
+            return transplant(spare, [node], graph)[0]
 
         def moved(x: Value) -> Value:
             if isinstance(x, Range):
@@ -216,6 +216,9 @@ class _File:
                 expressions.used.discard(token)
             else:
                 self._constraint()
+                is_assignment = token in expressions.local and tokens.all[at + 1] == "="
+                if is_assignment and token in tokens.all[at + 2 : tokens.at]:
+                    tokens.fail(f"{token!r} cannot be assigned again; use sum(i=1:n, …)", at)
             self._end_statement()
         # It is more likely an equation for a misspelt variable, which must not be lost.
         for name, at in abbreviations.items():
@@ -246,10 +249,14 @@ class _File:
         if not tokens.accept("=", "==", "<=", ">=", "<", ">", "in"):
             tokens.unexpected("an operator or a comparison")
 
+        is_set = sign == "in" or (sign in ("=", "==") and tokens.word == "[")
+
         def add(a: Value, b: Value) -> None:
-            sides: list[tuple[str, Value]] = [("=" if sign == "in" else sign, b)]
-            if sign == "in" and isinstance(b, Range) and b.lo != b.hi:
-                sides = [(">=", b.lo), ("<=", b.hi)]
+            is_repeated = _values.is_array(left)
+            sides = [(sign, expressions.arithmetic.another(b) if is_repeated else b)]
+            if sign == "in" or (is_set and isinstance(b, Range)):
+                lo, hi = expressions.arithmetic.ends(b)
+                sides = [("=", lo)] if lo == hi else [(">=", lo), ("<=", hi)]
             for relation, other in sides:
                 value = node(a)
                 if isinstance(other, float) and relation[0] == ("<" if other > 0 else ">"):

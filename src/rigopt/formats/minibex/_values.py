@@ -50,6 +50,12 @@ def _power(graph: Graph, x: int, y: int) -> int:
     return apply(graph, ops.POWER if y in graph.constants else ops.POW, x, y)
 
 
+def _rising_asinh(x: Any) -> Any:
+    """asinh of the positive part. For a negative x the usual formula would cancel."""
+    part = np.maximum(x, 0)
+    return np.log(part + np.sqrt(part**2 + 1))
+
+
 # The number of arguments, and the node of the result. Each formula has its function's domain.
 FUNCTIONS: dict[str, tuple[int, Callable[..., int]]] = {
     **{name: (op.arity, _from_operation(op)) for name, op in ops.FUNCTIONS.items()},
@@ -57,7 +63,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., int]]] = {
     "sqr": (1, _from_operation(ops.SQUARE)),
     "pow": (2, _power),
     "chi": (3, _from_symbols(lambda a, b, c: np.where(a <= 0, b, c))),
-    "asinh": (1, _from_symbols(lambda x: np.log(x + np.sqrt(x**2 + 1)))),
+    "asinh": (1, _from_symbols(lambda x: _rising_asinh(x) - _rising_asinh(-x))),
     "acosh": (1, _from_symbols(lambda x: np.log(x + np.sqrt(x - 1) * np.sqrt(x + 1)))),
     "atanh": (1, _from_symbols(lambda x: (np.log(1 + x) - np.log(1 - x)) / 2)),
 }
@@ -148,10 +154,23 @@ class Arithmetic:
         self.bound(lo), self.bound(hi)  # which refuses anything but constants
         return Range(lo, hi)
 
+    def another(self, x: Value) -> Value:
+        """The same value; for a range, one that need not stand for the same number."""
+        if type(x) is int and x in self.graph.uncertain:
+            return self.graph.constant(Interval(*self.graph.constants[x][:2]))
+        return Range(x.lo, x.hi) if isinstance(x, Range) else x
+
+    def ends(self, x: Value) -> tuple[Value, Value]:
+        """Of the set that follows `in`."""
+        ends = (x.lo, x.hi) if isinstance(x, Range) else (x, x)
+        if any(type(end) is int and end in self.graph.uncertain for end in ends):
+            raise Misuse("the unsupported feature of a set computed from intervals; write [lo, hi]")
+        return ends
+
     def negated(self, x: Value) -> Value:
         if is_array(x):
             return elementwise(self.negated, x)
-        if isinstance(x, Range) and x.node is None:
+        if isinstance(x, Range):
             return Range(self.negated(x.hi), self.negated(x.lo))
         return -x if isinstance(x, float) else apply(self.graph, ops.NEG, self.node(x))
 

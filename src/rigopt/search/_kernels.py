@@ -1,0 +1,69 @@
+"""Splitting boxes. Any finite point of a side will do for soundness: the parts share it."""
+
+from sys import float_info
+
+import numba
+import numpy as np
+
+from ..expr._kernels import Ints
+from ..interval._compiler import INT, helper, kernel, reads, writes
+from ..interval._numbers import Floats
+
+VAST = 1e12
+_LARGEST = float_info.max
+_RULE = numba.float64, numba.float64  # the fields of `Bisection`
+
+
+@helper
+def _point(offset: float, wide: float, lo: float, hi: float, is_rough: bool) -> float:
+    """A finite point of a side, strictly inside if there is one."""
+    far, near = max(-lo, hi), max(max(lo, -hi), 0.0)
+    outward, base = 1.0 if hi >= -lo else -1.0, max(near, 1.0)
+    if is_rough and lo < 0 < hi:  # poles, jumps and the edges of domains are most often at zero
+        point = 0.0
+    elif far < 1e-20 and near < far / VAST:  # halving would take a thousand steps to reach zero
+        point = outward * far * 2.0**-32
+    elif far > VAST * base:  # or infinity
+        leap = min(min(4.1 * base * max(near / 1e3, 1.0), far / 2), _LARGEST)
+        point = outward * (-offset if lo < -1 and hi > 1 else leap)
+    elif far > wide * base and min(-lo, hi) < far / 16:
+        point = outward * np.sqrt(far * base)
+    else:
+        point = (0.5 + offset) * lo + (0.5 - offset) * hi
+    if lo < point < hi:
+        return point
+    return min(max(0.5 * max(lo, -_LARGEST) + 0.5 * min(hi, _LARGEST), lo), hi)
+
+
+@kernel(*_RULE, reads(1), reads(1), writes(1))
+def points(offset: float, wide: float, lo: Floats, hi: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = _point(offset, wide, lo[i], hi[i], np.bool_(False))
+
+
+@kernel(*_RULE, reads(1, numba.boolean), INT, INT, writes(3), writes(1, INT))
+def split(
+    offset: float, wide: float, rough: Ints, count: int, enough: int, boxes: Floats, origin: Ints
+) -> int:
+    """Split the first `count` boxes, in rounds, until there are `enough` or `origin` is full.
+
+    `boxes` has lo, hi, the weights and the splits of each side. Gives the number of boxes.
+    """
+    while True:
+        before = count
+        for i in range(before):
+            side = 0
+            for j in range(boxes.shape[2]):
+                side = j if boxes[2, i, j] > boxes[2, i, side] else side
+            if boxes[2, i, side] > 0 and count < len(origin):
+                boxes[2, i, side] /= 2
+                boxes[3, i, side] += 1
+                for field in range(4):
+                    for j in range(boxes.shape[2]):
+                        boxes[field, count, j] = boxes[field, i, j]
+                point = _point(offset, wide, boxes[0, i, side], boxes[1, i, side], rough[origin[i]])
+                boxes[1, i, side] = boxes[0, count, side] = point
+                origin[count] = origin[i]
+                count += 1
+        if count == before or count >= enough:
+            return count
