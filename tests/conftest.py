@@ -1,8 +1,12 @@
+import itertools
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from rigopt.search._budget import Budget
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -19,3 +23,21 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture
+def press_ctrl_c(monkeypatch):
+    """Call it with a number: at that check of its budget, a search gets the signal."""
+    check, calls = Budget.check, itertools.count(1)
+
+    def at(turn):
+        def pressing(budget):
+            if next(calls) == turn:
+                signal.raise_signal(signal.SIGINT)
+            check(budget)
+
+        monkeypatch.setattr(Budget, "check", pressing)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield at
+    signal.signal(signal.SIGINT, previous)

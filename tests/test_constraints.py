@@ -1,6 +1,5 @@
 import csv
 import json
-import signal
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +14,6 @@ from problems.constrained import SINGLE_POINT_BOX, on_paraboloid, single_point
 from problems.griewank import griewank, modified_griewank
 from problems.problem import agrees
 from rigopt.ad import _system
-from rigopt.search import _budget
 
 SQUARE = {"x": (-2, 2), "y": (-2, 2)}
 PLANE = {"x": (None, None), "y": (None, None)}
@@ -190,16 +188,8 @@ def test_without_a_jacobian(monkeypatch):
 
 
 @pytest.mark.parametrize("turn", [1, 3, 8, 21, 55, 89])
-def test_ctrl_c_at_any_check(turn, monkeypatch):
-    calls, check = [], _budget.Budget.check
-
-    def press(budget):
-        calls.append(None)
-        if len(calls) == turn:
-            signal.raise_signal(signal.SIGINT)
-        check(budget)
-
-    monkeypatch.setattr(_budget.Budget, "check", press)
+def test_ctrl_c_at_any_check(turn, press_ctrl_c):
+    press_ctrl_c(turn)
     result = ro.maximize(np.prod, [(0, 1)] * 4, constraints=lambda x: np.sum(x) == 1)
     assert result.status == "interrupted" and 2.0**-8 in result.maximum
     assert any([0.25] * 4 in box for box in [*result.maximizers, *result.candidates])

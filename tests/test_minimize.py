@@ -226,7 +226,7 @@ def test_one_variable_needs_no_lists():
         ([("pi", math.pi)], {}, ValueError, "cannot prove that the bounds"),
         ([], {}, ValueError, "no variables"),
         (ro.Interval.empty(1), {}, ValueError, "empty"),
-        (None, {}, TypeError, "a box is"),
+        (None, {}, TypeError, "box is missing"),
         ([UNIT], {"atol": -1}, ValueError, "atol"),
         ([UNIT], {"rtol": math.nan}, ValueError, "rtol"),
         ([UNIT], {"time_limit": "1"}, TypeError, "time_limit"),

@@ -1,6 +1,5 @@
 import json
 import math
-import signal
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +11,7 @@ import rigopt as ro
 from problems import SYSTEMS
 from problems.problem import agrees
 from rigopt.ad import _system
-from rigopt.search import _budget, _frontier, _isolated, _resolution
+from rigopt.search import _frontier, _isolated, _resolution
 from rigopt.search._bisection import Bisection
 
 PLANE = {"x": (-2, 2), "y": (-2, 2)}
@@ -211,16 +210,8 @@ def test_max_boxes(max_boxes):
 
 
 @pytest.mark.parametrize("turn", [1, 2, 3, 5, 8, 13])
-def test_ctrl_c_at_any_check(turn, monkeypatch):
-    calls, check = [], _budget.Budget.check
-
-    def press(budget):
-        calls.append(None)
-        if len(calls) == turn:
-            signal.raise_signal(signal.SIGINT)
-        check(budget)
-
-    monkeypatch.setattr(_budget.Budget, "check", press)
+def test_ctrl_c_at_any_check(turn, press_ctrl_c):
+    press_ctrl_c(turn)
     result = ro.roots("sin(pi*x)", (-99_999.5, 99_999.5))
     assert result.status == "interrupted"
     boxes = np.concatenate([result.roots, result.candidates])

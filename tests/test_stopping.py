@@ -10,7 +10,7 @@ import rigopt as ro
 from problems import TABLE
 from rigopt.ad import _objective
 from rigopt.expr._graph import GraphTooLargeError
-from rigopt.search import _budget, _first_order, _frontier, _merging
+from rigopt.search import _first_order, _frontier, _merging
 
 LEVY = next(problem for problem in TABLE if problem.name == "levy_3")
 
@@ -44,22 +44,10 @@ def test_both_ends_of_a_range_share_the_limit():
 
 
 @pytest.mark.parametrize("turn", [1, 2, 5, 12, 30])
-def test_ctrl_c_at_any_check(turn, monkeypatch):
-    calls, check = [], _budget.Budget.check
-
-    def press(budget):
-        calls.append(None)
-        if len(calls) == turn:
-            signal.raise_signal(signal.SIGINT)
-        check(budget)
-
-    monkeypatch.setattr(_budget.Budget, "check", press)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = ro.minimize(LEVY.function, LEVY.box)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
+def test_ctrl_c_at_any_check(turn, press_ctrl_c):
+    press_ctrl_c(turn)
+    result = ro.minimize(LEVY.function, LEVY.box)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.status == "interrupted" and not misses(result)
 
 
