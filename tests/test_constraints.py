@@ -214,6 +214,25 @@ def test_bad_input(options, error, cause):
         ro.minimize(np.sum, [(0, 1)] * 2, **options)
 
 
+@pytest.mark.parametrize(
+    ("side", "constraints", "tolerance"),
+    [
+        ((1, 1), lambda x: x[0] == 1.0625, 0.125),
+        ((-2, 2), lambda x: (x[0] == 1) | (x[0] == -1), 0.25),
+        ((-2, 2), "x[0] == 0", Fraction(1, 10)),
+    ],
+)
+def test_what_cannot_be_relaxed_is_refused(side, constraints, tolerance):
+    with pytest.raises(ValueError, match="equality_tolerance"):
+        ro.minimize(np.sum, [side, (0, 1)], constraints=constraints, equality_tolerance=tolerance)
+
+
+def test_interval_limits_are_no_equation():
+    limits = NonlinearConstraint(np.sum, ro.Interval(1, 2), ro.Interval(1, 2))
+    result = ro.minimize("x", (0, 3), constraints=limits, equality_tolerance=0.5, max_boxes=2000)
+    assert ro.Interval(1, 2) in result.minimum
+
+
 def test_traps(shared):
     cases = json.loads((shared / "reference/traps.json").read_text())
     cases = [case for case in cases if "constraints" in case]

@@ -12,6 +12,7 @@ from ._task import common_fields, read_objective
 from ._verdict import HIGHEST, LOWEST, Setting, Verdict, Words, judge, judge_range
 from .ad._objective import Objective
 from .ad._system import System, binding
+from .expr._constraint import hides_equality
 from .expr._simplify import apply
 from .formats._function import Function
 from .formats._problem import Model, Problem
@@ -33,7 +34,14 @@ class _Task:
     ) -> None:
         require_tolerance("equality_tolerance", equality_tolerance)
         self._model, self._tolerance, self.budget = model, tolerance, budget
-        self._relaxed = round_out(exact(equality_tolerance))[0]
+        self._relaxed, above = round_out(exact(equality_tolerance))
+        if self._relaxed != above:
+            raise ValueError(f"equality_tolerance must be a float, not {equality_tolerance!r}")
+        if self._relaxed and hides_equality(model.graph, model.constraints):
+            raise ValueError(
+                "equality_tolerance cannot relax an == that stands inside a condition, or between "
+                "fixed variables in a Python function: give each equality on its own, as text"
+            )
         self._searches: dict[Words, Minimization] = {}
         with budget.paused():
             prepare()

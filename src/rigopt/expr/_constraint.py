@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ..interval import _operations as ops
@@ -45,3 +46,12 @@ def from_condition(graph: Graph, condition: int) -> list[Constraint]:
         elif node != graph.one:  # such as a | b: a step function, which is slow but right
             constraints.append(relate(graph, node, ">=", graph.constant(0.5)))
     return constraints
+
+
+def hides_equality(graph: Graph, constraints: Sequence[Constraint]) -> bool:
+    """Whether an == may be part of the constraints other than as a row of its own."""
+    needed = graph.needed_by(constraint.node for constraint in constraints)
+    folded = (node for key, node in graph.folded.items() if key[0] == ops.EQUAL.code)
+    return any(graph.op(node) is ops.EQUAL for node in needed) or (
+        bool(constraints) and any(node != graph.one for node in folded)
+    )

@@ -124,7 +124,9 @@ def _from_scipy(graph: Graph, item: Any) -> list[Constraint]:
         ) from None
     constraints = []
     for node, lo, hi in zip(nodes, lows, highs, strict=True):
-        sides = [("==", lo)] if lo == hi else [(">=", lo), ("<=", hi)]
+        # Two Intervals with the same bounds need not mean the same number.
+        is_equation = lo == hi and graph.constant(lo) == graph.constant(hi)
+        sides = [("==", lo)] if is_equation else [(">=", lo), ("<=", hi)]
         for sign, bound in sides:
             if bound != {">=": -np.inf, "<=": np.inf}.get(sign):
                 constraints.append(relate(graph, node, sign, graph.constant(bound)))
