@@ -227,6 +227,7 @@ def test_one_variable_needs_no_lists():
         ([], {}, ValueError, "no variables"),
         (ro.Interval.empty(1), {}, ValueError, "empty"),
         (None, {}, TypeError, "box is missing"),
+        (3, {}, TypeError, "a box is"),
         ([UNIT], {"atol": -1}, ValueError, "atol"),
         ([UNIT], {"rtol": math.nan}, ValueError, "rtol"),
         ([UNIT], {"time_limit": "1"}, TypeError, "time_limit"),

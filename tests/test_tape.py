@@ -37,9 +37,8 @@ def test_the_result_does_not_depend_on_the_batch(rng):
     boxes, targets = random_boxes(rng, (333, 2)), ro.Interval([4, 0], [5, 1])
     together = tape.contract(boxes, targets, 4)[:2]
     for i in range(0, 333, 17):
-        for batched, alone in zip(
-            together, tape.contract(boxes[i : i + 1], targets, 4), strict=False
-        ):
+        separately = tape.contract(boxes[i : i + 1], targets, 4)[:2]
+        for batched, alone in zip(together, separately, strict=True):
             assert np.all(batched[i] == alone[0])
 
 
