@@ -19,17 +19,15 @@ from ..verify._optimality import Optimality
 from . import _multipliers
 from ._asymptotes import Asymptotes
 from ._batch import Batch, Rows, any_side, nonempty
-from ._bisection import can_split, relative_widths
-from ._contractors import BY_MAGNITUDES, Contractors, Rationed
+from ._bisection import can_split
+from ._contractors import BY_MAGNITUDES, Contractors, Rationed, running_cost
 from ._extremum import ExtremumGoal
 from ._feasible_incumbent import FeasibleIncumbent
 from ._multipliers import Study
-from ._smear import Slopes, has_shrunk, shares
+from ._smear import RECOVERY, Slopes, has_shrunk, shares, tie_breakers
 from ._throttle import Throttle
 from ._tolerance import Tolerance
 
-# As in the search for roots: the fatigue that an examination leaves, and how batches are sized.
-_RECOVERY, _COST_SHARE = 0.6, 1 / 20
 # The steps with multipliers pay if they settle this share of the boxes.
 _PAYS = 0.05
 # A proof of a minimiser is tried during the search after this much work, in instructions.
@@ -101,7 +99,7 @@ class ConstrainedGoal(ExtremumGoal):
                 self._improve(self._living(study))
         work = contractors.work - start + len(batch) * self._plain_cost
         self._work += work + 30 * _EVALUATION_COST
-        self.cost = 1 + int((self.cost + work / len(batch) * _COST_SHARE) / 2)
+        self.cost = running_cost(self.cost, work / len(batch))
         return self._plan(self._living(study))
 
     def _measure(self, batch: Batch) -> Study:
@@ -122,7 +120,7 @@ class ConstrainedGoal(ExtremumGoal):
                 slack=_multipliers.slack_rows(system, values, grades),
                 multipliers=multipliers,
                 point=BY_MAGNITUDES.points(boxes.lo, boxes.hi),
-                fatigue=batch.fatigue[rows] * _RECOVERY,
+                fatigue=batch.fatigue[rows] * RECOVERY,
             )
         )
 
@@ -209,8 +207,7 @@ class ConstrainedGoal(ExtremumGoal):
             errors = (np.abs(study.multipliers).clip(max=1e50)[:, None] @ slopes.spread)[:, 0]
             errors *= np.clip(boxes.hi - boxes.lo, 0, 1e100)
             weights += errors / (errors.max(axis=1, keepdims=True) + 1e-300)
-        sizes = relative_widths(boxes, self.box.outer) * system.depends_on
-        weights += 1e-3 * sizes / (sizes.max(axis=1, keepdims=True) + 1e-300)
+        weights += tie_breakers(boxes, self.box.outer, system.depends_on)
         return (weights * np.exp2(-study.fatigue) + 1e-200 * system.depends_on) * can_split(boxes)
 
     def _plan(self, study: Study) -> Batch:

@@ -30,6 +30,13 @@ _PRICE, _MOST_NEEDED = 0.16, 0.75
 _PATIENCE = 3
 # The Python around the plain steps on one batch takes as long as this many instructions.
 _BATCH_WORK = 500_000
+# Batches are sized as if for this share of the work, since our Python around them is dear.
+_COST_SHARE = 1 / 20
+
+
+def running_cost(cost: int, work_per_box: float) -> int:
+    """The cost of a box by which batches are sized, after one more batch."""
+    return 1 + int((cost + work_per_box * _COST_SHARE) / 2)
 
 
 class Contractors:

@@ -23,7 +23,7 @@ from ._roots import RootsGoal
 
 _STRIDE = 20_000  # boxes, between checks that there is room for more roots
 _SECOND_LOOKS = 3
-_MAX_SORTED = 100_000  # boxes, for a second look
+_MAX_SORTED = 400_000  # sides of stuck boxes, for a second look
 
 
 class Doubt(Enum):
@@ -77,7 +77,7 @@ class RootSearch:
     def _reopen_small_clusters(self) -> bool:
         """A continuum made the resolution coarse for all. What lies apart gets another go."""
         goal = self._goal
-        if len(goal.stuck) * goal.box.dimension > _MAX_SORTED * 4 or goal.isolated.is_full:
+        if len(goal.stuck) * goal.box.dimension > _MAX_SORTED or goal.isolated.is_full:
             return False
         rows = goal.stuck.below(np.inf)
         labels = clusters(rows.boxes)

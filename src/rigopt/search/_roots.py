@@ -20,20 +20,16 @@ from ..interval._span import Grade
 from ..verify._equations import Equations
 from ._asymptotes import Asymptotes
 from ._batch import Batch, Flags, Rows, any_side, nonempty
-from ._bisection import can_split, relative_widths
-from ._contractors import Contractors, Rationed
+from ._bisection import can_split
+from ._contractors import Contractors, Rationed, running_cost
 from ._isolated import Isolated
 from ._merging import Shelf
 from ._resolution import Resolution
-from ._smear import Slopes, has_shrunk, shares
+from ._smear import RECOVERY, Slopes, has_shrunk, shares, tie_breakers
 
 # Below the first rate of Newton's method it needs no help, and below the second a proof is near.
 _CONVERGES, _ISOLATES = 0.5, 0.25
 _FAR = 2.0**80
-# The share of a side's fatigue that is left after an examination.
-_RECOVERY = 0.6
-# Batches are sized as if for this share of the work, since our Python around them is dear.
-_COST_SHARE = 1 / 20
 
 
 @dataclass
@@ -78,7 +74,7 @@ class RootsGoal:
                 rows = np.flatnonzero(nonempty(study.boxes) & (study.rates > _CONVERGES))
                 ration.apply(partial(step, study), study, rows, plain)
         work = (contractors.work - start) / len(batch) + self._plain_cost
-        self.cost = 1 + int((self.cost + work * _COST_SHARE) / 2)
+        self.cost = running_cost(self.cost, work)
         return self._plan(study.where(nonempty(study.boxes)))
 
     def _measure(self, batch: Batch) -> _Study:
@@ -98,7 +94,7 @@ class RootsGoal:
             boxes, rates = self.equations.step(measured, jacobians, grades)
         rough = grades < Grade.CONTINUOUS
         slopes = Slopes.of(jacobians, rough, system)
-        fatigue = batch.fatigue[rows] * _RECOVERY
+        fatigue = batch.fatigue[rows] * RECOVERY
         return _Study(boxes, batch.lower[rows], measured, any_side(rough), fatigue, *slopes, rates)
 
     def _shave(self, study: _Study, rows: Ints) -> Rows:
@@ -142,7 +138,8 @@ class RootsGoal:
     def _isolate(self, study: _Study) -> _Study:
         """A box is done with once it lies in a larger one with at most one root."""
         keep, resolved = nonempty(study.boxes), self.resolution.is_resolved(study.measured)
-        is_near = (study.rates < _ISOLATES) | self.resolution.is_fine(study.measured)
+        is_fine = self.resolution.is_fine(study.measured)
+        is_near = (study.rates < _ISOLATES) | is_fine
         if self.equations.can_isolate and len(rows := np.flatnonzero(keep & is_near)):
             proved, enclosures = self.equations.isolate(study.boxes[rows])
             self.isolated.add(enclosures[proved & nonempty(enclosures & study.boxes[rows])])
@@ -150,15 +147,14 @@ class RootsGoal:
         # Where Newton's method converges it needs no splitting, however coarse the resolution.
         if (stuck := keep & resolved).any():
             converges = is_near & has_shrunk(study.boxes, study.measured, self._weights(study))
-            stuck &= self.resolution.is_fine(study.measured) | ~converges
+            stuck &= is_fine | ~converges
         self._shelve(study.boxes[stuck])
         return study.where(keep & ~stuck)
 
     def _weights(self, study: _Study) -> Floats:
-        boxes, matters = study.boxes, self.system.depends_on
-        sizes = relative_widths(boxes, self.box.outer) * matters
+        boxes = study.boxes
         weights = shares(boxes, Slopes(study.steepness, study.spread))
-        weights += 1e-3 * sizes / (sizes.max(axis=1, keepdims=True) + 1e-300)
+        weights += tie_breakers(boxes, self.box.outer, self.system.depends_on)
         # A side within the tolerance may still be what keeps the others undecided, but less so.
         fading = np.sqrt(np.fmin((boxes.hi - boxes.lo) / self.resolution.finest, 1.0))
         return weights * fading * np.exp2(-study.fatigue) * can_split(boxes)

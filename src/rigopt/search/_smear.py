@@ -10,7 +10,10 @@ from ..ad._system import System
 from ..interval import Interval
 from ..interval._numbers import Floats
 from ._batch import Flags
+from ._bisection import relative_widths
 
+# The share of a side's fatigue that is left after an examination.
+RECOVERY = 0.6
 _HUGE = 1e100
 # A function whose slopes vary by this share of their size has its full say.
 _NONLINEAR = 1 / 30
@@ -49,6 +52,12 @@ def shares(boxes: Interval, slopes: Slopes, voters: Flags | None = None) -> Floa
         votes[:, -1] = 1.0  # the objective
     weights = ((votes / totals).swapaxes(1, 2) @ slopes.steepness)[:, 0] * widths[:, :, 0]
     return weights / (weights.max(axis=1, keepdims=True) + 1e-300)
+
+
+def tie_breakers(boxes: Interval, outer: Interval, matters: Flags) -> Floats:
+    """Small weights by relative width, so that the widest side wins where the slopes are silent."""
+    sizes = relative_widths(boxes, outer) * matters
+    return 1e-3 * sizes / (sizes.max(axis=1, keepdims=True) + 1e-300)
 
 
 def has_shrunk(boxes: Interval, before: Interval, weights: Floats) -> Flags:
