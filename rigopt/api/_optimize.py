@@ -13,10 +13,11 @@ from rigopt.ad._system import binding
 from rigopt.expr._simplify import apply
 from rigopt.expr._tape import Tape
 from rigopt.formats._function import Function
+from rigopt.formats._point import read_start
 from rigopt.formats._problem import Problem
 from rigopt.interval import Interval, _options
 from rigopt.interval._interval import concatenate
-from rigopt.interval._numbers import is_greater
+from rigopt.interval._numbers import Floats, is_greater
 from rigopt.model._constraint import pair_off
 from rigopt.model._model import Model
 from rigopt.rules import _operations as ops
@@ -141,11 +142,13 @@ class Task:
         }
 
     def optimize(
-        self, words: Words, locate: bool, progress: bool | None
+        self, words: Words, locate: bool, progress: bool | None, start: Floats | None = None
     ) -> tuple[Findings, dict[str, Any]]:
         search = self.add(words)
         with self.budget.catching_ctrl_c():
             with self.watched(progress):
+                if start is not None:
+                    search.try_point(start)
                 stopped = search.run(locate=locate)
             found, verdict = self.conclude(words, stopped, locate)
         return found, self.common_fields(verdict) | {"candidates": found.candidates, "x": found.x}
@@ -155,6 +158,7 @@ def minimize(
     f: Function | Problem,
     box: Any = None,
     *,
+    x0: Any = None,
     args: Any = (),
     constraints: Any = None,
     equality_tolerance: float = 0.0,
@@ -182,6 +186,9 @@ def minimize(
         The range of each variable: a sequence of ``(lo, hi)``, a dict of name to ``(lo, hi)``, an
         `Interval` vector or `scipy.optimize.Bounds`. A bound may be a decimal string, which is
         exact, or it may be infinite or None.
+    x0
+        A point to try first, as a sequence or as a dict by name. It is only a hint: a good one can
+        shorten the search, and what is proved does not depend on it.
     args
         Further arguments to pass to a Python function.
     constraints
@@ -229,7 +236,7 @@ def minimize(
     progress = _options.optional_flag("progress", progress)
     model = objective_model(f, box, args, constraints, resources.for_reading(budget))
     task = Task(model, tolerance, equality_tolerance, budget, resources, bernstein)
-    found, common = task.optimize(LOWEST, locate, progress)
+    found, common = task.optimize(LOWEST, locate, progress, read_start("x0", x0, model.box))
     return MinimizeResult(
         minimum=found.minimum, minimizers=found.minimizers, fun=found.fun, **common
     )
@@ -239,6 +246,7 @@ def maximize(
     f: Function | Problem,
     box: Any = None,
     *,
+    x0: Any = None,
     args: Any = (),
     constraints: Any = None,
     equality_tolerance: float = 0.0,
@@ -261,6 +269,6 @@ def maximize(
     progress = _options.optional_flag("progress", progress)
     model = objective_model(f, box, args, constraints, resources.for_reading(budget))
     task = Task(model, tolerance, equality_tolerance, budget, resources, bernstein)
-    found, common = task.optimize(HIGHEST, locate, progress)
+    found, common = task.optimize(HIGHEST, locate, progress, read_start("x0", x0, model.box))
     fun = None if found.fun is None else 0.0 - found.fun
     return MaximizeResult(maximum=-found.minimum, maximizers=found.minimizers, fun=fun, **common)

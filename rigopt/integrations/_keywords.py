@@ -10,4 +10,5 @@ from rigopt.api._optimize import minimize
 def search_options() -> list[str]:
     """The keywords that steer the search, and are no part of the problem."""
     parameters = inspect.signature(minimize).parameters
-    return [name for name in parameters if name not in ("f", "box", "args", "constraints")]
+    problem = "f", "box", "x0", "args", "constraints"
+    return [name for name in parameters if name not in problem]

@@ -48,7 +48,7 @@ def scipy_method(
 ) -> Any:
     """A `method` for SciPy's `minimize` and `minimize_scalar` that encloses the global minimum.
 
-    `x0` gives only the number of variables. `bracket` and derivatives are not used. `tol` sets
+    `x0` is only a point to try first. `bracket` and derivatives are not used. `tol` sets
     `atol` and `rtol`, and `options` are the keywords of `rigopt.minimize`; `maxiter`, `maxfev` and
     `maxfun` mean `max_boxes`. `callback` is called once, with the best point.
 
@@ -74,6 +74,7 @@ def scipy_method(
     proof = minimize(
         _objective(fun, jac, is_scalar=is_scalar),
         _box([bounds] if is_scalar and bounds is not None else bounds, dimension),
+        x0=_hint(x0),
         args=args,
         constraints=constraints,
         **_keywords(options, tol, disp),
@@ -84,6 +85,12 @@ def scipy_method(
     if callback is not None and proof.x is not None:
         _report(callback, result)
     return result
+
+
+def _hint(x0: Any) -> Any:
+    """SciPy demands an `x0`, so one that is no point is a mere placeholder."""
+    x = np.ravel(x0)
+    return x if x.dtype.kind in "fiu" and np.isfinite(x).all() else None
 
 
 def _is_verbose(disp: Any) -> bool:

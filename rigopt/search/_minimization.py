@@ -96,6 +96,19 @@ class Minimization:
     def _middles(self, boxes: Interval) -> Floats:
         return Bisection(offset=0.0).points(boxes.lo, boxes.hi)
 
+    def try_point(self, x: Floats) -> None:
+        """Offer a hint, and descend from it. The incumbent takes only points that it has proved."""
+        incumbent = self.goal.incumbent
+        spent = incumbent.evaluations
+
+        def descend() -> None:
+            incumbent.evaluate(x[None])
+            self._budget.check()
+            incumbent.descend_from(x)
+
+        self.driver.guard(self._graph, descend)  # whatever stops this will stop `run` too
+        incumbent.evaluations = spent  # so that a poor hint delays no other local search
+
     def run(self, *, locate: bool) -> Reason | None:
         """None if the search came to its own end."""
 
