@@ -147,7 +147,8 @@ def _of_box(box: Box) -> int:
     for exact, row in zip(box.exact, enclosures, strict=True):
         for end, enclosure in zip(exact, (row[:2], row[2:]), strict=True):
             ends.append(_hash(*map(_residue, enclosure)) if end is None else _residue(end))
-    return _hash(*ends, "fixed", *sorted(box.fixed))
+    integers = ("integers", *box.integers) if box.integers else ()
+    return _hash(*ends, "fixed", *sorted(box.fixed), *integers)
 
 
 def fingerprints(model: Model, equality_tolerance: float) -> dict[str, str]:

@@ -41,6 +41,8 @@ class Goal(ABC):
     least_cost = 1
 
     def __init__(self, system: System, box: Box, plain_cost: int, options: Options) -> None:
+        if box.integers:
+            raise NotImplementedError("the searches do not take integer variables")
         self.system, self.box, self.options = system, box, options
         self.cost = self.plain_cost = plain_cost
         self.work = self.batches = self.batch_length = 0

@@ -72,8 +72,13 @@ class Step(Generic[G]):
     it keeps every global minimiser, and does not raise the infimum over what is left, the
     incumbent and the proved minimisers. A step without a `ration` is called plain: it gets every
     batch, and the others are judged by their cost beside it.
+
+    A problem with integer variables gets only the steps that declare `allows_integers`. A step may
+    if it drops only points that are infeasible or above the cut-off, or else if its argument never
+    moves an integer variable by less than 1. The scheduler rounds its boxes inward afterwards.
     """
 
+    allows_integers: ClassVar[bool] = False
     constrained: ClassVar[bool | None] = None  # set if it serves only problems with, or without
     needs: ClassVar[Grade] = Grade.UNKNOWN  # of the objective, on each box that it is given
     ration: ClassVar[Backoff | Sampling | None] = None
