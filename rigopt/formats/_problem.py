@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Literal
 
 from rigopt._stored import Stored
 from rigopt.interval import Interval
 from rigopt.model._model import Model
 
+Sense = Literal["minimize", "maximize"]
+
 
 class Problem(Stored):
     """What `load` read from a file. The searches take it in place of a function and a box."""
 
-    def __init__(self, path: str, model: Model) -> None:
-        self._path, self._model = path, model
+    _sense: Sense | None = None
+
+    def __init__(self, path: str, model: Model, sense: Sense | None = None) -> None:
+        self._path, self._model, self._sense = path, model, sense
+
+    @property
+    def sense(self) -> Sense | None:
+        """What the file asks for: "minimize", "maximize", or None if it has no objective.
+
+        `minimize` and `maximize` both act on the objective as it is written, whatever this says.
+        """
+        return None if self._model.objective is None else self._sense or "minimize"
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -18,16 +18,24 @@ _MARKS = {
 }
 
 
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    with open(path, "rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        name = printable(os.fsdecode(path))
+        raise ValueError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    return data
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path), os.fsdecode(path))
+
+
+def decode(data: bytes, path: str) -> str:
     """The text of a file in a language whose words are ASCII, with \\n for every line end.
 
     Anything else belongs to comments, so a wrong guess at a code page changes no meaning.
     """
-    with open(path, "rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    name = printable(os.fsdecode(path))
-    if len(data) > MAX_FILE_BYTES:
-        raise ValueError(f"{name} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding is None and even + odd > len(data[:400]) // 4:
@@ -36,7 +44,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding is not None:
-            raise ValueError(f"{name} is not text, or is damaged {encoding}") from None
+            raise ValueError(f"{printable(path)} is not text, or is damaged {encoding}") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
