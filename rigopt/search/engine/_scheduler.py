@@ -75,7 +75,8 @@ def _on_rows(step: Step[Any], cells: Cells, rows: Ints) -> tuple[Cells, Cells, C
         if isinstance(new, Interval):
             fields[name] = replaced(fields[name], rows, new)
         else:
-            fields[name] = fields[name].copy()
+            old = fields[name]
+            fields[name] = np.zeros((len(cells), *new.shape[1:])) if old is None else old.copy()
             fields[name][rows] = new
     return Cells(**fields), before, after
 

@@ -34,6 +34,7 @@ class Cells(Rows):
     # Hints for branching and for the scheduler, on which no proof rests:
     multipliers: Floats = _UNSET  # (k, m), with 1 for the objective
     rates: Floats = _UNSET  # of Newton's method
+    hints: Floats = _UNSET  # (k, n): the gain from splitting each side, or zeros if it is not known
 
     def but(self, **changes: Any) -> Cells:
         """`dataclasses.replace`, which is several times slower."""
@@ -109,7 +110,7 @@ class Step(Generic[G]):
     def apply(self, cells: Cells) -> Cells:
         """The same cells in the same order, with some fields replaced and none changed in place.
 
-        A box is dropped by making it empty, or its lower bound infinite. Only a step that gets all
-        boxes may be the first to set a field.
+        A box is dropped by making it empty, or its lower bound infinite. A step that does not get all
+        boxes may be the first to set a field only if zeros can stand for the others.
         """
         raise NotImplementedError

@@ -28,6 +28,8 @@ from rigopt.search.engine import (
 
 from ._incumbent import Incumbent
 
+_RULE_SHARE = 0.05  # of a rule's weights, beside a step's hints
+
 
 class Choice(NamedTuple):
     weights: Floats  # all 0 for a box that deserves fresh bounds before any split
@@ -105,6 +107,17 @@ class LagrangianRule:
         stuck = spent | (~any_side(weights > 0) & ~_has_collapsed(cells))
         weights[has_shrunk(cells.boxes, cells.evaluated, weights)] = 0
         return Choice(weights, stuck, hi)
+
+
+def following_hints(weights: Floats, hints: Floats) -> Floats:
+    """A step's hints go before a rule's weights, among the sides that the rule would split."""
+
+    def scaled(x: Floats) -> Floats:
+        x = np.minimum(x, 1e100)
+        return x / (x.max(axis=1, keepdims=True) + 1e-300)
+
+    blend = (scaled(hints * (weights > 0)) + _RULE_SHARE * scaled(weights) + 1e-200) * (weights > 0)
+    return np.where(any_side(hints > 0)[:, None], blend, weights)
 
 
 def _has_collapsed(cells: Cells) -> Flags:

@@ -33,7 +33,7 @@ from rigopt.search.engine import (
 from rigopt.verify._minimizer import Minimizer, prove_minimizer
 from rigopt.verify._optimality import Optimality
 
-from ._branching import LagrangianRule, SmearRule
+from ._branching import LagrangianRule, SmearRule, following_hints
 from ._feasible_incumbent import FeasibleIncumbent
 from ._incumbent import Incumbent
 from ._proved import Proofs, Proved
@@ -131,6 +131,8 @@ class MinimumGoal(Goal):
     def branch(self, cells: Cells) -> Batch:
         boxes, is_urgent = cells.boxes, self.is_open(cells) & (not self.locating)
         weights, stuck, estimates = self._rule.choose(cells, is_urgent)
+        if cells.hints is not None:
+            weights = following_hints(weights, cells.hints)
         if stuck.any():
             # Two neighbouring doubles may lie on different sides of a jump: try both.
             self.incumbent.evaluate(np.nan_to_num(np.vstack([boxes.lo[stuck], boxes.hi[stuck]])))
