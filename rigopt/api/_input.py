@@ -11,7 +11,9 @@ from rigopt.expr._graph import Graph, carry_on
 from rigopt.formats._box import read_box
 from rigopt.formats._constraints import read_constraints, read_equations
 from rigopt.formats._function import as_arguments, checked_reading, read_function
+from rigopt.formats._integrality import read_integrality
 from rigopt.formats._problem import Problem
+from rigopt.formats.sympy import with_assumed_integers
 from rigopt.interval import Interval
 from rigopt.model._box import Box
 from rigopt.model._constraint import Constraint
@@ -63,21 +65,30 @@ def _unknown(box: Box, *, is_system: bool) -> Model:
 
 
 def _read(
-    f: Any, box: Any, args: Any, constraints: Any, budget: Budget | None, *, is_system: bool
+    f: Any,
+    box: Any,
+    args: Any,
+    constraints: Any,
+    integrality: Any,
+    budget: Budget | None,
+    *,
+    is_system: bool,
 ) -> Model:
     if isinstance(f, Problem):
         if box is not None or as_arguments(args):
             raise TypeError("a Problem has its own box and takes no `args`")
         # Its names, such as x(1), need not be keywords: a function gets one vector.
         model, by_name = f._fresh_model(), False
+        model = replace(model, box=read_integrality(integrality, model.box))
     elif box is None:
         raise TypeError("the box is missing: only a Problem from `load` brings its own")
     else:
-        box = read_box(box)
+        box = read_integrality(integrality, read_box(box))
         model, by_name = Model(Graph(box.dimension, box.fixed), box, None, ()), True
-    graph, names, objective, rows = model.graph, model.box.names, model.objective, model.constraints
+    graph, box, objective, rows = model.graph, model.box, model.objective, model.constraints
+    names = box.names
     try:
-        with _in_time(graph, budget), checked_reading(graph, model.box.outer, names):
+        with _in_time(graph, budget), checked_reading(graph, box.outer, names, box.integers):
             if by_name and is_system:
                 rows = tuple(read_equations(graph, f, names, args))
             elif by_name:
@@ -85,14 +96,23 @@ def _read(
             more = read_constraints(graph, constraints, names, args, by_name=by_name)
     except Stop:
         return _unknown(model.box, is_system=is_system)
-    return replace(model, objective=objective, constraints=(*rows, *more))
+    box = with_assumed_integers(graph, box)
+    if box.is_empty:  # then no search can prove a point, and each ends with its first box
+        more = [Constraint(graph.one, "<=")]
+    return replace(model, box=box, objective=objective, constraints=(*rows, *more))
 
 
 def objective_model(
-    f: Any, box: Any, args: Any, constraints: Any, budget: Budget | None = None
+    f: Any,
+    box: Any,
+    args: Any,
+    constraints: Any,
+    budget: Budget | None = None,
+    *,
+    integrality: Any = None,
 ) -> Model:
     """With a budget, reading may be cut short. A search on that model then stops at once."""
-    model = _read(f, box, args, constraints, budget, is_system=False)
+    model = _read(f, box, args, constraints, integrality, budget, is_system=False)
     if model.objective is None:
         raise ValueError(
             f"{printable(f._path)} has no objective; to solve its constraints, use `roots`"
@@ -101,9 +121,15 @@ def objective_model(
 
 
 def system_model(
-    F: Any, box: Any, args: Any, constraints: Any, budget: Budget | None = None
+    F: Any,
+    box: Any,
+    args: Any,
+    constraints: Any,
+    budget: Budget | None = None,
+    *,
+    integrality: Any = None,
 ) -> Model:
-    model = _read(F, box, args, constraints, budget, is_system=True)
+    model = _read(F, box, args, constraints, integrality, budget, is_system=True)
     if model.objective is not None:
         raise ValueError(
             f"{printable(F._path)} has an objective, which `roots` would ignore: use `minimize`"

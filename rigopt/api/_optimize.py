@@ -161,6 +161,7 @@ def minimize(
     x0: Any = None,
     args: Any = (),
     constraints: Any = None,
+    integrality: Any = None,
     equality_tolerance: float = 0.0,
     atol: float = 1e-6,
     rtol: float = 1e-6,
@@ -194,6 +195,9 @@ def minimize(
     constraints
         Text such as ``"x^2 + y^2 <= 1"``, a function that returns comparisons, SciPy's
         `LinearConstraint`, `NonlinearConstraint` or dict, or a list of these.
+    integrality
+        The variables that take only whole values: a flag for each variable as in SciPy, True for
+        all, or a collection of names. A binary variable is one of these with the range ``(0, 1)``.
     equality_tolerance
         If it is not zero, each constraint ``h == 0`` is relaxed to ``|h| <= equality_tolerance``,
         and the result is about that relaxed problem.
@@ -234,7 +238,9 @@ def minimize(
     equality_tolerance = read_equality_tolerance(equality_tolerance)
     locate, bernstein = _options.flag("locate", locate), _options.flag("bernstein", bernstein)
     progress = _options.optional_flag("progress", progress)
-    model = objective_model(f, box, args, constraints, resources.for_reading(budget))
+    model = objective_model(
+        f, box, args, constraints, resources.for_reading(budget), integrality=integrality
+    )
     task = Task(model, tolerance, equality_tolerance, budget, resources, bernstein)
     found, common = task.optimize(LOWEST, locate, progress, read_start("x0", x0, model.box))
     return MinimizeResult(
@@ -249,6 +255,7 @@ def maximize(
     x0: Any = None,
     args: Any = (),
     constraints: Any = None,
+    integrality: Any = None,
     equality_tolerance: float = 0.0,
     atol: float = 1e-6,
     rtol: float = 1e-6,
@@ -267,7 +274,9 @@ def maximize(
     equality_tolerance = read_equality_tolerance(equality_tolerance)
     locate, bernstein = _options.flag("locate", locate), _options.flag("bernstein", bernstein)
     progress = _options.optional_flag("progress", progress)
-    model = objective_model(f, box, args, constraints, resources.for_reading(budget))
+    model = objective_model(
+        f, box, args, constraints, resources.for_reading(budget), integrality=integrality
+    )
     task = Task(model, tolerance, equality_tolerance, budget, resources, bernstein)
     found, common = task.optimize(HIGHEST, locate, progress, read_start("x0", x0, model.box))
     fun = None if found.fun is None else 0.0 - found.fun

@@ -35,6 +35,7 @@ def enclose_range(
     *,
     args: Any = (),
     constraints: Any = None,
+    integrality: Any = None,
     equality_tolerance: float = 0.0,
     method: Method = "auto",
     direction: Direction = "derivative",
@@ -56,7 +57,8 @@ def enclose_range(
     method
         "auto" searches for the minimum and the maximum, and the two searches share the limits.
         "bernstein" splits the box and bounds a polynomial by its Bernstein coefficients. It needs
-        a finite box, runs in one thread, and takes no constraints, client or checkpoint.
+        a finite box, runs in one thread, and takes no constraints, integer variables, client or
+        checkpoint.
     direction
         For "bernstein", which variable to branch on: each in turn ("cyclic"), the one along which
         the polynomial may change most ("derivative"), or the one whose range is widest relative
@@ -79,9 +81,11 @@ def enclose_range(
     progress = _options.optional_flag("progress", progress)
     if method == "bernstein":
         resources.require_plain(method)
-        model = objective_model(f, box, args, constraints)
+        model = objective_model(f, box, args, constraints, integrality=integrality)
         return _by_subdivision(model, direction, point, tolerance, budget, progress)
-    model = objective_model(f, box, args, constraints, resources.for_reading(budget))
+    model = objective_model(
+        f, box, args, constraints, resources.for_reading(budget), integrality=integrality
+    )
     return _by_searches(
         Task(model, tolerance, equality_tolerance, budget, resources, bernstein), progress
     )
@@ -124,6 +128,8 @@ def _by_subdivision(
     budget: Budget,
     progress: bool | None,
 ) -> RangeResult:
+    if model.box.integers:
+        raise ValueError("the method 'bernstein' takes no integer variables: use 'auto'")
     if model.constraints:
         raise ValueError("the method 'bernstein' takes no constraints: use 'auto'")
     assert model.objective is not None

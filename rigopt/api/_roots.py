@@ -37,6 +37,9 @@ _DOUBTS = {
     "root, or a place where rounding errors or Interval constants hide the sign.",
     Doubt.SINGULAR: "A narrow candidate may be a multiple root, or several roots, or a near miss: "
     "the Jacobian is nearly singular there. For close roots, lower xtol.",
+    Doubt.INEXACT: "At some integers the equations hold to within rounding errors, but could not "
+    "be evaluated exactly.",
+    Doubt.VAST: "Beyond 2^53, doubles cannot tell neighbouring integers apart: shrink the box.",
 }
 
 
@@ -61,6 +64,7 @@ def roots(
     *,
     args: Any = (),
     constraints: Any = None,
+    integrality: Any = None,
     xtol: float = 1e-8,
     bernstein: bool = True,
     time_limit: float | None = None,
@@ -78,7 +82,7 @@ def roots(
         A function that returns one value or several, text, or a list of these. Each value is set
         equal to zero, and an equation such as ``"x^2 = y"`` is used as it is written. `F` may also
         be a `Problem` from `load`, which brings its own box.
-    box, args, bernstein, time_limit, max_boxes, workers, client, checkpoint, progress
+    box, args, integrality, bernstein, time_limit, max_boxes, workers, client, checkpoint, progress
         As for `minimize`.
     constraints
         Comparisons that a root must satisfy as well, in the forms that `minimize` takes.
@@ -97,7 +101,9 @@ def roots(
     progress = _options.optional_flag("progress", progress)
     budget = Budget(time_limit, max_boxes)
     resources = Resources(workers, client, checkpoint)
-    model = system_model(F, box, args, constraints, resources.for_reading(budget))
+    model = system_model(
+        F, box, args, constraints, resources.for_reading(budget), integrality=integrality
+    )
     prepare(programs=True)
     rows = pair_off(model.graph, model.constraints)
     plan = RootsPlan(model.graph, rows, model.box, xtol, bernstein)

@@ -40,6 +40,7 @@ examples:
   rigopt maximize "sin(x)*exp(-y^2)" x=0:2*pi y=-inf:inf --json
   rigopt minimize "sin(3*x) + x^2/9" x=-5:5 --plot minimum.png
   rigopt roots "x^2 + y^2 = 1" "y - exp(x) + 1" x=-2:2 y=-2:2 --subject-to "x > 0"
+  rigopt roots "a^2 + b^2 = 625" a=1:25 b=1:25 --integer a --integer b
   rigopt roots system.bch
   rigopt range "x*log(x) - a*x" x=0:2 a=0.1
   rigopt roundoff "x*x - x" x=0:1 --precision binary32
@@ -92,6 +93,9 @@ def _parser() -> argparse.ArgumentParser:
             f"x=3 fixes one, and x=0: has no upper bound; or else {_file_of(name)}")  # fmt: skip
         add("--subject-to", dest="constraints", action="append", metavar="COMPARISON",
             help='a constraint, such as "x^2 + y^2 <= 1"; may be repeated')  # fmt: skip
+        if name != "roundoff":
+            add("--integer", dest="integrality", action="append", metavar="NAME",
+                help="this variable takes only whole values; may be repeated")  # fmt: skip
         if name == "roots":
             add("--xtol", type=float, help="how narrow undecided boxes get (default 1e-8)")
         elif name == "roundoff":

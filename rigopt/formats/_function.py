@@ -15,7 +15,7 @@ from rigopt.tracing._symbols import Condition
 from rigopt.tracing._trace import trace
 
 from ._text import parse
-from .sympy import is_sympy, read_values, require_assumptions
+from .sympy import allow_integers, is_sympy, read_values, require_assumptions
 
 
 class SymPy(Protocol):
@@ -85,8 +85,16 @@ def read_function(graph: Graph, function: Function, names: Sequence[str] | None,
 
 
 @contextmanager
-def checked_reading(graph: Graph, box: Interval, names: Sequence[str] | None) -> Iterator[None]:
-    """Around the reading of functions into a graph, which must mean them on this whole box."""
-    with replaying(graph, box, names):
+def checked_reading(
+    graph: Graph, box: Interval, names: Sequence[str] | None, integers: Sequence[int] | None = None
+) -> Iterator[None]:
+    """Around the reading of functions into a graph, which must mean them on this whole box.
+
+    A caller that gives the positions of its `integers`, even none, takes SymPy's integer symbols
+    too, and must then call `with_assumed_integers`.
+    """
+    if integers is not None:
+        allow_integers(graph)
+    with replaying(graph, box, names, integers or ()):
         yield
     require_assumptions(graph, box)

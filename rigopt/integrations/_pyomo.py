@@ -149,7 +149,10 @@ def _results(name: str, reading: Reading, proof: _Proof, time_limit: float | Non
     problem.name = name
     problem.number_of_objectives = int(reading.objective is not None)
     problem.number_of_constraints = reading.constraint_count
-    problem.number_of_variables = problem.number_of_continuous_variables = len(reading.variables)
+    problem.number_of_variables = count = len(reading.variables)
+    problem.number_of_continuous_variables = sum(v.is_continuous() for v in reading.variables)
+    problem.number_of_integer_variables = count - problem.number_of_continuous_variables
+    problem.number_of_binary_variables = sum(v.is_binary() for v in reading.variables)
     solver.name, solver.wallclock_time = "rigopt", proof.stats.seconds
     solver.status, solver.termination_condition = _ending(proof, time_limit)
     solver.message = solver.termination_message = proof.message

@@ -44,13 +44,15 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
     disp: bool = False,
+    integrality: Any = None,
     **options: Any,
 ) -> Any:
     """A `method` for SciPy's `minimize` and `minimize_scalar` that encloses the global minimum.
 
     `x0` is only a point to try first. `bracket` and derivatives are not used. `tol` sets
-    `atol` and `rtol`, and `options` are the keywords of `rigopt.minimize`; `maxiter`, `maxfev` and
-    `maxfun` mean `max_boxes`. `callback` is called once, with the best point.
+    `atol` and `rtol`, and `options` are the keywords of `rigopt.minimize`, such as `integrality`;
+    `maxiter`, `maxfev` and `maxfun` mean `max_boxes`. `callback` is called once, with the best
+    point.
 
     Returns
     -------
@@ -77,6 +79,7 @@ def scipy_method(
         x0=_hint(x0),
         args=args,
         constraints=constraints,
+        integrality=integrality,
         **_keywords(options, tol, disp),
     )
     result = _result(proof, () if is_scalar else (dimension,))

@@ -84,7 +84,7 @@ class Minimization:
         part = partial(Minimization, budget=budget, separates=False, bernstein=bernstein)
         nest = part if separates and not nested else None
         self.goal = MinimumGoal(objective, system, box, tolerance, bisection, options, nest)
-        self.driver = Driver(self.goal, box.dimension, budget, bisection)
+        self.driver = Driver(self.goal, box.dimension, budget, bisection, box.integers)
         whole = box.outer[None]
         self.driver.start(self._unsplit(Rows(whole, objective.value(whole)[0].lo)))
         with np.errstate(all="ignore"):

@@ -55,6 +55,8 @@ class Doubt(Enum):
     ROUGH = auto()
     CONTINUUM = auto()
     SINGULAR = auto()
+    INEXACT = auto()
+    VAST = auto()
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class RootSearch:
     ) -> None:
         options = Options(FOR_ROOTS, bernstein, partial(quick_lower_bound, budget))
         self.goal = RootsGoal(system, box, xtol, options)
-        self.driver = Driver(self.goal, box.dimension, budget, BY_MAGNITUDES)
+        self.driver = Driver(self.goal, box.dimension, budget, BY_MAGNITUDES, box.integers)
         self.driver.start(_unsplit(box.outer[None]))
         self._xtol, self._passes, self._is_finished = xtol, 1, False
 
@@ -128,7 +130,7 @@ class RootSearch:
             aside = [Rows(boxes, np.zeros(len(boxes))) for boxes in (doubtful, stuck)]
             candidates = merged([*aside, *self.driver.frontier.batches()], outer).boxes
             doubts = self._doubts(doubtful, stuck)
-        counts = goal.system.equations, goal.equations.unknowns
+        counts = int(goal.isolated.is_solved_for.sum()), goal.equations.unknowns
         return RootFindings(in_order(roots), in_order(candidates), doubts, *counts)
 
     def _settle_briefly(self) -> None:
@@ -175,11 +177,13 @@ class RootSearch:
 
     def _doubts(self, doubtful: Interval, stuck: Interval) -> list[Doubt]:
         goal, system, box = self.goal, self.goal.system, self.goal.box
-        surplus = system.equations - goal.equations.unknowns
+        surplus = goal.isolated.is_solved_for.sum() - goal.equations.unknowns
         if goal.isolated.is_full:
             return [Doubt.TOO_MANY]
         if surplus < 0:
             return [Doubt.TOO_FEW_EQUATIONS]
+        if box.integers and not goal.equations.unknowns:
+            return [Doubt.INEXACT] * (len(doubtful) > 0) + [Doubt.VAST] * (len(stuck) > 0)
         if system.jacobian is None:
             return [Doubt.TOO_LARGE]
         is_rough = any_side(system.tape.evaluate(stuck)[1] < Grade.SMOOTH)

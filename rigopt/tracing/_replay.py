@@ -44,10 +44,13 @@ Run = tuple[Floats, Floats] | None  # bounds on the values on floats, NaN for Na
 
 
 @contextmanager
-def replaying(graph: Graph, box: Interval, names: Sequence[str] | None) -> Iterator[None]:
+def replaying(
+    graph: Graph, box: Interval, names: Sequence[str] | None, integers: Sequence[int] = ()
+) -> Iterator[None]:
     """Around the reading of a problem: at its end, check the functions that were traced.
 
     That waits for the last of them, since a constraint may use what the objective has left behind.
+    The variables at the positions `integers` get only whole values.
     """
     readings = graph.readings = []
     try:
@@ -56,7 +59,7 @@ def replaying(graph: Graph, box: Interval, names: Sequence[str] | None) -> Itera
         graph.readings = None
     if readings:
         with np.errstate(all="ignore"):
-            _Replay(graph, readings, names).check(box)
+            _Replay(graph, readings, names, integers).check(box)
 
 
 @cache
@@ -125,8 +128,15 @@ def seems_to_give(call: Any, x: Floats, values: Interval, sizes: Any) -> bool:
 
 
 class _Replay:
-    def __init__(self, graph: Graph, readings: list[Reading], names: Sequence[str] | None) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        readings: list[Reading],
+        names: Sequence[str] | None,
+        integers: Sequence[int],
+    ) -> None:
         self._graph, self._readings, self._names = graph, readings, names
+        self._integers = list(integers)
         self._values = [value for reading in readings for value in reading.values]
         self._tape = Tape(graph, [value.node for value in self._values])
 
@@ -162,7 +172,8 @@ class _Replay:
         return are_same(self._graph, [v.node for v in first], [v.node for v in second])
 
     def _points(self, box: Interval) -> Floats:
-        graph, points = self._graph, sample(box)
+        graph, points, whole = self._graph, sample(box), self._integers
+        points[:, whole] = np.rint(points[:, whole]) + 0.0
         for position, node in enumerate(graph.inputs):
             if node in graph.constants:
                 lo, hi, exact = graph.constants[node]
@@ -174,6 +185,7 @@ class _Replay:
         shares = np.linspace(0, 1, _STEPS)[:, None, None]
         line = (points[:-1] + shares * (points[1:] - points[:-1])).swapaxes(0, 1)
         line = np.nan_to_num(line.reshape(-1, graph.dimension))
+        line[:, whole] = np.rint(line[:, whole]) + 0.0
         truths = self._tape.evaluate(point(line))[0].lo[:, is_condition]
         changes = truths[1:] != truths[:-1]
         firsts = np.unique(changes.argmax(axis=0)[changes.any(axis=0)])[:_CROSSINGS]

@@ -266,8 +266,8 @@ def test_thousands_of_variables(load):
     ("content", "cause"),
     [
         ("", "expected 'variables' but found the end of the file at line 1, column 1"),
-        ("variables x;\nconstraints\n  integer(x);\nend", "feature 'integer' at line 3, column 3"),
-        ("variables\r\n integer x;", "feature 'integer' at line 2, column 2"),
+        ("variables x;\nconstraints\n  1=integer(x);\nend", "its own, at line 3, column 5"),
+        ("variables\r\n integer x;", "integer.x. is a constraint of its own, at line 2, column 2"),
         ("variables x; maximize x", "feature 'maximize'"),
         ("variables x[2][2][2]; minimize 1", "three dimensions"),
         ("variables x;\nconstraints x^2 = 1;", "expected 'end' but found the end .* line 2"),

@@ -181,7 +181,7 @@ def test_deep_and_shared_expressions():
     assert 2**200 in value_at(shared, 1.0)
 
 
-positive, whole = sp.Symbol("x", positive=True), sp.Symbol("n", integer=True)
+positive, whole = sp.Symbol("x", positive=True), sp.Symbol("n", odd=True)
 
 
 def test_a_sign_that_the_box_keeps():
@@ -194,8 +194,8 @@ def test_a_sign_that_the_box_keeps():
         (positive, {positive: (-1, 1)}, None, "assumed not to be negative"),
         (positive, {"x": (-1, 1)}, None, "assumed not to be negative"),
         (sp.Symbol("x", negative=True), {"x": (-1, 1)}, None, "assumed not to be positive"),
-        (whole, {whole: (0, 3)}, None, "n is assumed to be integer"),
-        (sp.Lambda(whole, whole**2), (0, 3), None, "n is assumed to be integer"),
+        (whole, {whole: (0, 3)}, None, "n is assumed to be odd"),
+        (sp.Lambda(whole, whole**2), (0, 3), None, "n is assumed to be odd"),
         (sp.Symbol("x", imaginary=True), (0, 3), None, "assumed to be not real"),
         (positive, {x: (0, 1)}, None, "two different SymPy symbols"),
         (x - positive, {"x": (0, 1)}, None, "two different SymPy symbols"),

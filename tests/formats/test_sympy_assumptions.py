@@ -67,8 +67,8 @@ def test_indexed_symbols_are_checked():
 
 
 def test_a_symbol_that_was_simplified_away_is_checked():
-    n = sp.Symbol("n", integer=True)
-    for symbol, f, cause in (z, x + sp.sign(z), SIGN), (n, x + sp.sin(sp.pi * n), "integer"):
+    n = sp.Symbol("n", even=True)
+    for symbol, f, cause in (z, x + sp.sign(z), SIGN), (n, x + sp.sin(sp.pi * n), "even"):
         with pytest.raises(ValueError, match=cause):
             ro.minimize(f, {x: (0, 1), symbol: (-1, 2)})
         with pytest.raises(ValueError, match=cause):

@@ -215,8 +215,8 @@ def test_refusals(m):
         with pytest.raises(ValueError, match=message):
             solve(m)
 
-    m.n = pyo.Var([1, 2], domain=pyo.Integers)
-    refused(m.n[2], r"n\[2\] \(Integers\)")
+    m.n = pyo.Var([1, 2], domain=pyo.RangeSet(0, 10, 2))
+    refused(m.n[2], r"consecutive integers, but these are not: n\[2\]")
     m.n[2].fix()
     refused(m.n[2], r"objective goal: n\[2\] has no value")
     m.y.fix(5, skip_validation=True)

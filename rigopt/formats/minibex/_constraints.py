@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from rigopt.expr._graph import VARIABLE
+from rigopt.expr._simplify import apply
 from rigopt.model._constraint import Constraint, relate
+from rigopt.rules import _operations as ops
 
 from . import _values
 from ._expressions import Expressions
@@ -16,6 +19,7 @@ class Constraints:
     def __init__(self, expressions: Expressions) -> None:
         self._tokens, self._expressions = expressions.tokens, expressions
         self._constraints: list[Constraint] = []
+        self.integers: list[int] = []  # the positions of the variables that are said to be
 
     def read(self) -> list[Constraint]:
         self._block(depth=0)
@@ -36,6 +40,8 @@ class Constraints:
                 tokens.at += 2
                 expressions.local[token], abbreviations[token] = expressions.read(), at
                 expressions.used.discard(token)
+            elif tokens.word == "integer" and is_new and tokens.all[at + 1] == "(":
+                self._integer()
             else:
                 self._constraint()
                 is_assignment = token in expressions.local and tokens.all[at + 1] == "="
@@ -63,6 +69,25 @@ class Constraints:
         if last < first:
             tokens.skip_to_close("for", "end")
             tokens.expect("end")
+
+    def _integer(self) -> None:
+        """`integer(x)`. Of anything but a variable, it says that nothing is lost by rounding."""
+        tokens, expressions, at = self._tokens, self._expressions, self._tokens.at
+        graph = expressions.arithmetic.graph
+
+        def add(value: Value) -> None:
+            node = expressions.arithmetic.node(value)
+            if graph.nodes[node][0] == VARIABLE:
+                self.integers.append(graph.nodes[node][1])
+            else:
+                self._constraints.append(relate(graph, node, "<=", apply(graph, ops.FLOOR, node)))
+
+        tokens.at += 2
+        with expressions.blaming(at):
+            value = expressions.read()
+            expressions.arithmetic.tally.constraints(_values.size(value))
+            _values.elementwise(add, value)
+        tokens.expect(")")
 
     def _constraint(self) -> None:
         tokens, expressions = self._tokens, self._expressions

@@ -22,7 +22,7 @@ from ._values import NAMES, Arithmetic, Value
 # A reader yields None when it needs the expression that comes next, and is sent its value.
 Reader = Generator[None, Value, Any]
 
-_UNSUPPORTED = {"integer", "parameters", "maximize"}
+_UNSUPPORTED = {"parameters", "maximize"}
 # As in IBEX: -x^2 is -(x^2), 2^3^2 is (2^3)^2, and 2^-x^2 is 2^(-(x^2)).
 _INFIX = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}
 _SIGN = 3
@@ -107,6 +107,8 @@ class Expressions:
         return name
 
     def refuse_unsupported(self) -> None:
+        if self.tokens.word == "integer":
+            self.tokens.fail("'integer' out of place: integer(x) is a constraint of its own,")
         if self.tokens.word in _UNSUPPORTED:
             self.tokens.fail(f"the unsupported feature {self.tokens.word!r}")
 

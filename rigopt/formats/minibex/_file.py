@@ -74,7 +74,13 @@ class _File:
         self._functions()
         if not {"for", "sum", "function"}.isdisjoint(map(str.lower, words)):
             self._forecast.check_rest()
-        objective, constraints = self._goal()
+        block = Constraints(expressions)
+        objective, constraints = self._goal(block)
+        if block.integers:
+            try:
+                box = box.with_integers(block.integers)
+            except ValueError as error:
+                tokens.fail(str(error))
         if waiting:
             nodes = [*(c.node for c in constraints), graph.zero if objective is None else objective]
             with expressions.blaming(tokens.at):
@@ -83,7 +89,7 @@ class _File:
             objective = None if objective is None else last
         return Model(graph, box, objective, tuple(constraints))
 
-    def _goal(self) -> tuple[int | None, list[Constraint]]:
+    def _goal(self, block: Constraints) -> tuple[int | None, list[Constraint]]:
         tokens, expressions = self._tokens, self._expressions
         objective, constraints = None, []
         if tokens.accept("minimize"):
@@ -91,7 +97,7 @@ class _File:
                 objective = expressions.arithmetic.node(expressions.read())
             tokens.end_statement()
         if tokens.accept("constraints"):
-            constraints = Constraints(expressions).read()
+            constraints = block.read()
         elif objective is None:
             expressions.refuse_unsupported()
             tokens.unexpected("'minimize' or 'constraints'")

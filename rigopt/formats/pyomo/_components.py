@@ -38,14 +38,21 @@ def require_understood(block: Any) -> None:
     components = block.component_objects(active=True, descend_into=Block)
     if others := [f"{c.name} ({c.ctype.__name__})" for c in components if not _is_understood(c)]:
         raise ValueError(
-            f"rigopt solves continuous algebraic models, and cannot take {_listing(others)}: "
+            f"rigopt solves algebraic models, and cannot take {_listing(others)}: "
             "deactivate or transform them"
         )
 
 
-def require_continuous(variables: Sequence[Any]) -> None:
-    if others := [f"{v.name} ({v.domain})" for v in variables if not v.is_continuous()]:
+def is_integer(variable: Any) -> bool:
+    """Whether its domain is all the integers of a range."""
+    start, stop, step = variable.domain.get_interval() or (None, None, None)
+    return step == 1 and all(end is None or end == int(end) for end in (start, stop))
+
+
+def require_ranges(variables: Sequence[Any]) -> None:
+    others = [v for v in variables if not (v.is_continuous() or is_integer(v))]
+    if others := [f"{v.name} ({v.domain})" for v in others]:
         raise ValueError(
-            "rigopt solves continuous models, but has integer or other discrete variables here: "
-            f"{_listing(others)}. Fix them, or relax them with core.relax_integer_vars"
+            "a variable's domain must be a range of reals or of consecutive integers, but these "
+            f"are not: {_listing(others)}"
         )

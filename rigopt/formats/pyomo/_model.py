@@ -19,7 +19,7 @@ from rigopt.model._names import printable
 from rigopt.tracing._conditions import from_condition
 from rigopt.tracing._symbols import Condition, node_of
 
-from ._components import require_continuous, require_understood
+from ._components import is_integer, require_ranges, require_understood
 from ._expressions import Expressions, variables_in
 
 
@@ -59,6 +59,8 @@ def read_model(block: Any) -> Reading:
     stand_in = read_side("", (0, 0))
     labels = tuple(v.name for v in variables) or None
     box = box_of([side or stand_in for side in sides or [None]], labels)
+    if integers := [i for i, v in enumerate(variables) if is_integer(v)]:
+        box = box.with_integers(integers)
     graph = Graph(box.dimension, box.fixed)
     read = Expressions(graph, {id(v): position for position, v in enumerate(variables)})
 
@@ -86,7 +88,7 @@ def _free_variables(block: Any, expressions: list[Any]) -> list[Any]:
             )
     rank = {id(v): i for i, v in enumerate(block.component_data_objects(Var))}
     free = sorted((v for v in used if not v.fixed), key=lambda v: rank.get(id(v), len(rank)))
-    require_continuous(free)
+    require_ranges(free)
     return free
 
 

@@ -1,6 +1,6 @@
 """SymPy's expressions. SymPy is not imported here unless the user has done so."""
 
-from ._assumptions import require_assumptions
+from ._assumptions import allow_integers, require_assumptions, with_assumed_integers
 from ._reading import (
     is_sympy,
     read_constant,
@@ -11,6 +11,7 @@ from ._reading import (
 )
 
 __all__ = [
+    "allow_integers",
     "is_sympy",
     "read_constant",
     "read_ends",
@@ -18,4 +19,5 @@ __all__ = [
     "require_assumptions",
     "require_assumptions_of",
     "takes_arguments",
+    "with_assumed_integers",
 ]

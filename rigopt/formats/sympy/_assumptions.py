@@ -8,17 +8,58 @@ from __future__ import annotations
 
 from fractions import Fraction
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from rigopt.expr._graph import Constant, Graph
 from rigopt.interval import Interval
+from rigopt.model._box import Box
 
 # What a variable that runs through an interval of reals cannot be, and what it cannot fail to be.
 _NEVER = ("integer", "rational", "irrational", "algebraic", "transcendental", "zero", "infinite")
+_NOT_EVERY_INTEGER = ("even", "odd", "prime", "composite", "zero")
 _ALWAYS = ("commutative", "real")
 
 # Each symbol that stands for a variable of a graph, with its position, in the order of reading.
 SYMBOLS: WeakKeyDictionary[Graph, dict[tuple[Any, int], None]] = WeakKeyDictionary()
+_WITH_INTEGERS: WeakSet[Graph] = WeakSet()
+
+
+def allow_integers(graph: Graph) -> None:
+    _WITH_INTEGERS.add(graph)
+
+
+def with_assumed_integers(graph: Graph, box: Box) -> Box:
+    """The box in which each variable that was read as an integer symbol is integer."""
+    symbols = list(SYMBOLS.get(graph, ()))
+    if assumed := {position for symbol, position in symbols if symbol.is_integer}:
+        box = box.with_integers(assumed)
+    for symbol, position in symbols:
+        if not box.is_integer[position]:
+            continue
+        if symbol.is_integer is False:
+            raise ValueError(f"the symbol {symbol} is assumed not to be integer, but has to be")
+        # A continuous variable may reach 0 as a limit. Here 0 would be a case of its own.
+        if symbol.is_zero is False and 0 in box.outer[position]:
+            raise ValueError(
+                f"the integer symbol {symbol} is assumed not to be zero, but 0 is in its range"
+            )
+    return box
+
+
+def require_variable(symbol: Any, graph: Graph) -> None:
+    """It must be able to run through all reals of a range, or all integers if those are allowed."""
+    if not (symbol.is_integer and graph in _WITH_INTEGERS):
+        require_continuous(symbol)
+        return
+    wrong = [fact for fact in _NOT_EVERY_INTEGER if getattr(symbol, f"is_{fact}")]
+    if "positive" not in excluded_signs(symbol):  # which rules out primes by itself
+        kinds = "prime", "composite"
+        wrong += [f"not {fact}" for fact in kinds if getattr(symbol, f"is_{fact}") is False]
+    if wrong:
+        raise ValueError(
+            f"the symbol {symbol} is assumed to be {wrong[0]}, but an integer variable takes "
+            "every whole value of its range: declare it with integer=True alone"
+        )
 
 
 def require_assumptions(graph: Graph, box: Interval) -> None:
@@ -32,7 +73,7 @@ def require_continuous(symbol: Any) -> None:
     wrong += [f"not {fact}" for fact in _ALWAYS if getattr(symbol, f"is_{fact}") is False]
     if wrong:
         raise ValueError(
-            f"the symbol {symbol} is assumed to be {wrong[0]}, but variables are real and "
+            f"the symbol {symbol} is assumed to be {wrong[0]}, but here variables are real and "
             "continuous: declare it with real=True, or substitute its value"
         )
 

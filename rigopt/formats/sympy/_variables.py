@@ -12,7 +12,7 @@ from rigopt.formats._text import suggestion
 from rigopt.model._names import name_of, printable, read_names
 from rigopt.tracing._symbols import node_of
 
-from ._assumptions import SYMBOLS, require_continuous, require_fitting, require_sign
+from ._assumptions import SYMBOLS, require_fitting, require_sign, require_variable
 
 # The symbol that has stood for each position, in all that was read into a graph.
 _TAKEN: WeakKeyDictionary[Graph, dict[int, Any]] = WeakKeyDictionary()
@@ -38,7 +38,7 @@ class Variables:
                 self._declare(name.symbol, position)
 
     def _declare(self, symbol: Any, position: int) -> None:
-        require_continuous(symbol)
+        require_variable(symbol, self._graph)
         if self._names is not None and (bounds := self._names[position].bounds) is not None:
             require_sign(symbol, *bounds)
         SYMBOLS.setdefault(self._graph, {})[symbol, position] = None

@@ -65,14 +65,15 @@ class Bisection:
         _kernels.points(self.offset, self.wide, lo.ravel(), hi.ravel(), out)
         return out.reshape(lo.shape)
 
-    def split(self, batch: Batch, enough: int, most: float) -> Batch:
+    def split(self, batch: Batch, is_integer: Flags, enough: int, most: float) -> Batch:
         """Split each box once, and again until there are `enough` boxes, but not past `most`."""
         count, n = batch.boxes.shape
         room = max(count, int(min(most, 2 * max(count, enough))))
         boxes, origin = np.zeros((4, room, n)), np.arange(room)
         boxes[0, :count], boxes[1, :count] = batch.boxes.lo, batch.boxes.hi
         boxes[2, :count] = batch.weights
-        count = _kernels.split(self.offset, self.wide, batch.rough, count, enough, boxes, origin)
+        rule = self.offset, self.wide, is_integer
+        count = _kernels.split(*rule, batch.rough, count, enough, boxes, origin)
         order = np.argsort(origin[:count], kind="stable")  # neighbours stay together
         lo, hi, weights, splits = boxes.take(order, axis=1)
         parents = origin[order]

@@ -53,9 +53,15 @@ class Workers(Protocol):
 
 class Driver:
     def __init__(
-        self, goal: Examiner, dimension: int, budget: Budget, bisection: Bisection
+        self,
+        goal: Examiner,
+        dimension: int,
+        budget: Budget,
+        bisection: Bisection,
+        integers: tuple[int, ...] = (),
     ) -> None:
         self.frontier = Frontier(dimension)
+        self._is_integer = np.isin(np.arange(dimension), integers)
         self._goal, self._budget, self._bisection = goal, budget, bisection
         self._largest = min(8 * _MAX_BATCH, _MAX_ENTRIES // dimension**2)
         self.is_intact = True  # whether each box is with the frontier or the goal just now
@@ -151,7 +157,7 @@ class Driver:
             if len(in_hand):
                 # A small frontier is split several times at once, to fill a batch.
                 enough = min(_MAX_BATCH // 8, _OVERHEAD // goal.cost)
-                children = self._bisection.split(in_hand, enough, most=room)
+                children = self._bisection.split(in_hand, self._is_integer, enough, most=room)
                 self.count(len(children), len(children) - len(in_hand))
                 self._seen += len(children)
                 start, taken = clock(), len(in_hand)

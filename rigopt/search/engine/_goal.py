@@ -41,15 +41,17 @@ class Goal(ABC):
     least_cost = 1
 
     def __init__(self, system: System, box: Box, plain_cost: int, options: Options) -> None:
-        if box.integers:
-            raise NotImplementedError("the searches do not take integer variables")
         self.system, self.box, self.options = system, box, options
         self.cost = self.plain_cost = plain_cost
         self.work = self.batches = self.batch_length = 0
         self._shared: dict[Callable[..., Any], Any] = {}
         self._estimated_work = 0
-        steps = (step for step in options.steps if step.constrained in (None, self.has_constraints))
-        self.scheduler = Scheduler(self, [step(self) for step in steps if step.serves(self)])
+        steps = [step(self) for step in options.steps if self._is_served_by(step)]
+        self.scheduler = Scheduler(self, steps, box.rounded_inward if box.integers else None)
+
+    def _is_served_by(self, step: type[Step[Any]]) -> bool:
+        is_sound = step.allows_integers or not self.box.integers
+        return is_sound and step.constrained in (None, self.has_constraints) and step.serves(self)
 
     @property
     def counted_work(self) -> int:

@@ -1,4 +1,7 @@
-"""Cutting boxes. Any finite point of a side will do for soundness: the parts share it."""
+"""Cutting boxes. Any finite point of a side will do for soundness: the parts share it.
+
+The side of an integer variable is cut between two integers, and has whole bounds before and after.
+"""
 
 from sys import float_info
 
@@ -13,6 +16,7 @@ VAST = 1e12
 SLICES = 8
 _LARGEST = float_info.max
 _RULE = numba.float64, numba.float64  # the fields of `Bisection`
+_FLAGS = reads(1, numba.boolean)
 
 
 @helper
@@ -36,15 +40,30 @@ def _point(offset: float, wide: float, lo: float, hi: float, is_rough: bool) -> 
     return min(max(0.5 * max(lo, -_LARGEST) + 0.5 * min(hi, _LARGEST), lo), hi)
 
 
+@helper
+def _ends(point: float, hi: float, is_integer: bool) -> tuple[float, float]:
+    """Where the lower part ends and the upper one begins. Adding 1 is exact below 2⁵³."""
+    if is_integer and point < hi and abs(point) < 2.0**53:
+        return np.floor(point), np.floor(point) + 1
+    return point, point
+
+
 @kernel(*_RULE, reads(1), reads(1), writes(1))
 def points(offset: float, wide: float, lo: Floats, hi: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = _point(offset, wide, lo[i], hi[i], np.bool_(False))
 
 
-@kernel(*_RULE, reads(1, numba.boolean), INT, INT, writes(3), writes(1, INT))
+@kernel(*_RULE, _FLAGS, _FLAGS, INT, INT, writes(3), writes(1, INT))
 def split(
-    offset: float, wide: float, rough: Ints, count: int, enough: int, boxes: Floats, origin: Ints
+    offset: float,
+    wide: float,
+    is_integer: Ints,
+    rough: Ints,
+    count: int,
+    enough: int,
+    boxes: Floats,
+    origin: Ints,
 ) -> int:
     """Split the first `count` boxes, in rounds, until there are `enough` or `origin` is full.
 
@@ -62,8 +81,12 @@ def split(
                 for field in range(4):
                     for j in range(boxes.shape[2]):
                         boxes[field, count, j] = boxes[field, i, j]
-                point = _point(offset, wide, boxes[0, i, side], boxes[1, i, side], rough[origin[i]])
-                boxes[1, i, side] = boxes[0, count, side] = point
+                lo, hi = boxes[0, i, side], boxes[1, i, side]
+                point = _point(offset, wide, lo, hi, rough[origin[i]])
+                boxes[1, i, side], boxes[0, count, side] = _ends(point, hi, is_integer[side])
+                for part in i, count:
+                    if is_integer[side] and boxes[0, part, side] == boxes[1, part, side]:
+                        boxes[2, part, side] = 0
                 origin[count] = origin[i]
                 count += 1
         if count == before or count >= enough:
@@ -78,9 +101,18 @@ def _left(lo: float, hi: float, new_lo: float, new_hi: float) -> float:
     return 0.25 if new_hi - new_lo < hi - lo else 1.0
 
 
-@kernel(*_RULE, reads(2, INT), reads(2, INT), reads(1, INT), reads(3), writes(3), optional=True)
+@kernel(
+    *_RULE, _FLAGS, reads(2, INT), reads(2, INT), reads(1, INT), reads(3), writes(3), optional=True
+)
 def cut(
-    offset: float, wide: float, order: Ints, turns: Ints, rows: Ints, boxes: Floats, slices: Floats
+    offset: float,
+    wide: float,
+    is_integer: Ints,
+    order: Ints,
+    turns: Ints,
+    rows: Ints,
+    boxes: Floats,
+    slices: Floats,
 ) -> None:
     """Fill `slices` with the parts of some boxes, each cut along the side whose turn it is.
 
@@ -97,7 +129,8 @@ def cut(
             for s in range(first, first + SLICES, step):
                 lo, hi = slices[0, s, side], slices[1, s, side]
                 point = _point(offset, wide, lo, hi, np.bool_(False))
-                slices[1, s, side] = slices[0, s + step // 2, side] = point
+                end, start = _ends(point, hi, is_integer[side])
+                slices[1, s, side], slices[0, s + step // 2, side] = end, start
                 slices[1, s + step // 2, side] = hi
             step //= 2
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -82,8 +82,15 @@ def _on_rows(step: Step[Any], cells: Cells, rows: Ints) -> tuple[Cells, Cells, C
 
 
 class Scheduler:
-    def __init__(self, goal: Progress, steps: Sequence[Step[Any]]) -> None:
-        self._goal = goal
+    """`rounding` narrows the boxes that a step has changed, so that integer sides stay whole."""
+
+    def __init__(
+        self,
+        goal: Progress,
+        steps: Sequence[Step[Any]],
+        rounding: Callable[[Interval], Interval] | None = None,
+    ) -> None:
+        self._goal, self._rounding = goal, rounding
         self._records = [
             _Record(step, not isinstance(step.ration, Sampling) or step.ration.trusted)
             for step in steps
@@ -106,6 +113,8 @@ class Scheduler:
                 rows = self._chosen(step, cells)
                 after = _on_rows(step, cells, rows)[0] if len(rows) else cells
                 plain_work += goal.work - start
+            if after.boxes is not cells.boxes and self._rounding:
+                after = after.but(boxes=self._rounding(after.boxes))
             if after.boxes is not cells.boxes or after.lower is not cells.lower:
                 after = after.where(self._is_alive(after))
             cells = after

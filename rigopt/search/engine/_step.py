@@ -110,7 +110,7 @@ class Step(Generic[G]):
     def apply(self, cells: Cells) -> Cells:
         """The same cells in the same order, with some fields replaced and none changed in place.
 
-        A box is dropped by making it empty, or its lower bound infinite. A step that does not get all
-        boxes may be the first to set a field only if zeros can stand for the others.
+        A box is dropped by making it empty, or its lower bound infinite. A step that does not get
+        all boxes may be the first to set a field only if zeros can stand for the others.
         """
         raise NotImplementedError

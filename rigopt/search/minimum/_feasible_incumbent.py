@@ -10,7 +10,7 @@ from rigopt.interval import Interval
 from rigopt.interval._interval import point
 from rigopt.interval._numbers import Floats
 from rigopt.model._box import Box
-from rigopt.search.engine import Flags, any_side
+from rigopt.search.engine import Flags, any_side, has_fixed_integers
 from rigopt.verify._feasible import Feasibility
 from rigopt.verify._suggest import descend, project
 from rigopt.verify.linear._inflation import VerificationError
@@ -56,7 +56,8 @@ class FeasibleIncumbent(Incumbent):
             enclosure = self._feasibility.enclose(x)
         except VerificationError:
             return
-        self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
+        if has_fixed_integers(enclosure[None], self._box)[0]:
+            self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
 
     def descend_from(self, x: Floats) -> Floats:
         if self._system.jacobian is not None:

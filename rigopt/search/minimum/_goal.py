@@ -27,6 +27,7 @@ from rigopt.search.engine import (
     Tolerance,
     _work,
     any_side,
+    has_fixed_integers,
     nonempty,
     relative_widths,
 )
@@ -37,6 +38,7 @@ from ._branching import LagrangianRule, SmearRule, following_hints
 from ._feasible_incumbent import FeasibleIncumbent
 from ._incumbent import Incumbent
 from ._proved import Proofs, Proved
+from ._restriction import may_be_feasible, prove_with_integers
 from ._separation import Nest, Separation
 
 # Building the Hessian takes about as long as the first-order steps on so many boxes, and never
@@ -136,11 +138,26 @@ class MinimumGoal(Goal):
         if stuck.any():
             # Two neighbouring doubles may lie on different sides of a jump: try both.
             self.incumbent.evaluate(np.nan_to_num(np.vstack([boxes.lo[stuck], boxes.hi[stuck]])))
-            self.stuck.put(cells.where(stuck), self.cutoff)
+            self.stuck.put(self._decided_exactly(cells.where(stuck)), self.cutoff)
         rough = any_side(cells.grades < Grade.CONTINUOUS)
         priority = self._priority(boxes, cells.lower, estimates)
         batch = Batch(boxes, cells.lower, weights, rough, priority, cells.recent_splits)
         return batch.where(~stuck)
+
+    def _decided_exactly(self, cells: Cells) -> Cells:
+        """Of stuck boxes, those that may be feasible when their integers are put in as rationals.
+
+        Floating point cannot tell whether 0.1·n = 0.3. If such a row holds, a proof gives a point.
+        """
+        if not (self.box.integers and self.has_constraints):
+            return cells
+        keep = np.ones(len(cells), bool)
+        for row in np.flatnonzero(has_fixed_integers(cells.boxes, self.box)).tolist():
+            if cells.lower[row] < self.tolerance.threshold(self.cutoff):
+                keep[row] = may_be_feasible(self.system, self.box, cells.boxes[row])
+                if keep[row]:
+                    self.proved.attempt(cells.boxes[row].mid)
+        return cells.where(keep)
 
     @cached_property
     def _optimality(self) -> Optimality:
@@ -148,7 +165,11 @@ class MinimumGoal(Goal):
 
     def _prove(self, x: Floats) -> Minimizer:
         """Prove a minimiser near x and tell the incumbent, or raise VerificationError."""
-        if self.has_constraints:
+        if self.box.integers:
+            if self.has_constraints and not self.box.is_integer.all():
+                x = np.where(self.box.is_integer, x, self.incumbent.descend_from(x))
+            found = prove_with_integers(self.system, self.box, x)
+        elif self.has_constraints:
             found = self._optimality.prove(self.incumbent.descend_from(x), with_region=True)
         else:
             found = prove_minimizer(self.objective, self.box, x, with_region=True)

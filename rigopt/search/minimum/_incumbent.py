@@ -56,6 +56,8 @@ class Incumbent:
         Each thin box holds a point of the search box too, so f's range on it bounds the infimum if
         `judge` passes it. Where it does not, the range comes back as the whole line.
         """
+        if self._box.integers and (abs((whole := self._box.rounded(points)) - points) > 0).any():
+            self.evaluate(whole)  # the boxes below reach from each point to its integers
         feasible = self._box.feasible(points)
         thin = feasible | point(points)
         values, valid = self.judge(thin)
@@ -70,7 +72,8 @@ class Incumbent:
         self.evaluate(np.nan_to_num(np.choose(choices, [boxes.lo, boxes.hi, centres])))
 
     def descend_from(self, x: Floats) -> Floats:
-        x, count = descend(self._objective, self._box, x, evaluations=100 + 10 * len(x))
+        box = self._box.with_integers_at(x) if self._box.integers else self._box
+        x, count = descend(self._objective, box, x, evaluations=100 + 10 * len(x))
         self.evaluations += count
         self.evaluate(x[None])
         return x

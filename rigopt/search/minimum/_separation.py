@@ -87,6 +87,7 @@ class Separation:
             return False
         # Two variables, or a vast side, are better off with all the steps of a search.
         is_plain = (box.inner_lo < box.inner_hi) & (start.boxes[0].mag < VAST)
+        is_plain &= ~box.is_integer  # a forest would prune by values between the integers
         trees, others = [], []
         for group in groups:
             is_apt = len(group.variables) != 2 and is_plain[group.variables].all()
@@ -109,7 +110,7 @@ class Separation:
             self._objective.graph.watch()
             own, box = extracted(self._objective.graph, terms, variables), self._box.of(variables)
             bounds = box.outer.lo, box.inner_lo, box.inner_hi, box.outer.hi
-            if (key := (structure(*own), np.array(bounds).tobytes())) not in parts:
+            if (key := (structure(*own), np.array(bounds).tobytes(), box.integers)) not in parts:
                 own[0].watch = self._objective.graph.watch
                 parts[key] = _Part(self._nest(Objective(*own), box, tolerance), [])
             parts[key].copies.append(variables)

@@ -22,11 +22,11 @@ from rigopt.search.engine import (
     Slopes,
     any_side,
     can_split,
+    has_fixed_integers,
     has_shrunk,
     shares,
     tie_breakers,
 )
-from rigopt.verify._equations import Equations
 
 from ._isolated import Isolated, Lists
 from ._resolution import Resolution
@@ -46,10 +46,11 @@ class RootsGoal(Goal):
     """Boxes end up excluded, with `isolated` roots, or `stuck` as candidates."""
 
     def __init__(self, system: System, box: Box, xtol: float, options: Options) -> None:
-        self.equations = Equations(system, ~box.is_fixed)
-        self.isolated = Isolated(system, self.equations, box)
+        self.isolated = Isolated(system, box)
+        self.equations = self.isolated.equations
+        self._matters = system.depends_on | box.is_integer  # each integer gives another root
         self.stuck = Pool(box.dimension)
-        self.resolution = Resolution(box, system.depends_on, xtol)
+        self.resolution = Resolution(box, self._matters, xtol)
         n = box.dimension  # Newton's step takes a product of matrices
         plain_cost = 4 * len(system.tape) + (20 + len(system) * (20 + n // 4)) * n
         super().__init__(system, box, plain_cost, options)
@@ -57,9 +58,11 @@ class RootsGoal(Goal):
 
     def set_aside(self, boxes: Interval) -> None:
         """Boxes that may hold roots, and that are not to be split."""
-        if self.box.is_fixed.all():
-            self.isolated.add(boxes)
-        elif len(boxes):
+        if not self.equations.unknowns:
+            is_point = has_fixed_integers(boxes, self.box)
+            self.isolated.add(boxes[is_point])
+            boxes = boxes[~is_point]
+        if len(boxes):
             self.stuck.put(Rows(boxes, np.zeros(len(boxes))), np.inf)
             self.resolution.record(boxes)
 
@@ -79,7 +82,7 @@ class RootsGoal(Goal):
         boxes, weights = cells.boxes, self.weights(cells)
         shrunk = has_shrunk(boxes, cells.evaluated, weights)
         # Only a weight that has underflowed is zero on a side that has to be split.
-        weights += 1e-200 * (can_split(boxes) & self.system.depends_on)
+        weights += 1e-200 * (can_split(boxes) & self._matters)
         weights[shrunk | self.resolution.is_fine(boxes)] = 0
         rough = any_side(cells.grades < Grade.CONTINUOUS)
         return Batch(boxes, cells.lower, weights, rough, cells.lower, cells.recent_splits)

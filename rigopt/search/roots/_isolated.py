@@ -10,7 +10,7 @@ from rigopt.ad._system import System
 from rigopt.interval import Interval
 from rigopt.interval._interval import choose, concatenate, point, replaced
 from rigopt.model._box import Box
-from rigopt.search.engine import Flags, Rows, any_side, clusters, hulls, nonempty
+from rigopt.search.engine import Flags, Rows, any_side, clusters, hulls, nonempty, restricted
 from rigopt.verify._equations import Equations
 
 MAX_BYTES = 48 << 20
@@ -28,10 +28,19 @@ class Lists(NamedTuple):
 
 
 class Isolated:
-    """Takes boxes with at most one root of the equations: exactly one if the system is square."""
+    """Takes boxes with at most one root of the `equations`: exactly one if they are square.
 
-    def __init__(self, system: System, equations: Equations, box: Box) -> None:
-        self._system, self._equations, self._box = system, equations, box
+    Each integer variable has one value in such a box, and is no unknown. An equation in integers
+    alone is then no part of the `equations`: it has to hold as it stands, as an inequality does.
+    """
+
+    def __init__(self, system: System, box: Box) -> None:
+        self._system, self._box = system, box
+        self._free = ~box.is_fixed & ~box.is_integer
+        self.is_solved_for = np.arange(len(system)) < system.equations
+        if box.integers:
+            self.is_solved_for &= any_side(system.pattern & self._free)
+        self.equations = Equations(system, self._free, self.is_solved_for[: system.equations])
         self._nothing = Interval.entire((0, box.dimension))
         self.clear()
 
@@ -67,7 +76,7 @@ class Isolated:
         pending, proved, doubtful = self.lists
         if not pending:
             return
-        equations, system, outer = self._equations, self._system, self._box.outer
+        equations, system, outer = self.equations, self._system, self._box.outer
         boxes, is_large = concatenate(pending), self._box.dimension > _HURRIED_DIMENSION
         boxes = boxes if hurried and is_large else equations.refine(boxes)
         boxes = boxes[nonempty(boxes & outer)]
@@ -80,11 +89,31 @@ class Isolated:
             boxes = self._onto_faces(boxes, _HURRIED_FACES if hurried else None)
         values, grades = system.tape.evaluate(boxes)
         possible = ~any_side(system.fails(values)) & nonempty(boxes & outer)
-        obeys = ~any_side(~system.holds(values, grades)[:, system.equations :])
-        certain = exists & obeys & ~any_side(self._sticks_out(boxes))
+        obeys = ~any_side(~system.holds(values, grades) & ~self.is_solved_for)
+        is_inside = ~any_side(self._sticks_out(boxes))
+        certain = exists & obeys & is_inside
+        if self._box.integers and not hurried:
+            for row in np.flatnonzero(possible & is_inside & ~certain).tolist():
+                certain[row], possible[row] = self._reconsider(boxes[row], exists[row])
         self._count, self._pending = self._count + int(possible.sum()), 0
         unsure = boxes[possible & ~certain] & outer
         self.lists = Lists([], [*proved, boxes[possible & certain]], [*doubtful, unsure])
+
+    def _reconsider(self, enclosure: Interval, exists: bool) -> tuple[bool, bool]:
+        """With its integers put in exactly: whether it surely holds a root, and whether it may.
+
+        The rows must hold on all of it, but for the `equations` if their root `exists`. Those are
+        the only equations in which a variable is left.
+        """
+        box = self._box.with_integers_at(enclosure.mid)
+        system, boxes = restricted(self._system, box, has_objective=False), enclosure[None]
+        if not len(system):
+            return True, True
+        values, grades = system.tape.evaluate(boxes)
+        is_open = ~system.holds(values, grades)[0]
+        if exists:
+            is_open[: system.equations] &= ~any_side(system.pattern[: system.equations])
+        return not is_open.any(), not system.fails(values).any()
 
     def _sticks_out(self, boxes: Interval) -> Flags:
         box = self._box
@@ -102,17 +131,19 @@ class Isolated:
         boxes_here, crossing = boxes[rows], crossing[rows]
         bounds = np.where(boxes_here.lo < box.inner_lo, box.inner_lo, box.inner_hi)
         faces = choose(crossing, point(bounds), boxes_here)
-        patterns = np.hstack([crossing, self._equations.vanish(faces)])
+        patterns = np.hstack([crossing, self.equations.vanish(faces)])
         for pattern in np.unique(patterns, axis=0)[:most]:
             pinned, vanishing = pattern[: box.dimension], pattern[box.dimension :]
-            rest = Equations(self._system, ~box.is_fixed & ~pinned, ~vanishing)
+            chosen = self.is_solved_for[: self._system.equations].copy()
+            chosen[chosen.nonzero()] = ~vanishing
+            rest = Equations(self._system, self._free & ~pinned, chosen)
             if not rest.is_square:
                 continue
             group = np.flatnonzero((patterns == pattern).all(axis=1))
             proved, found = rest.isolate(faces[group])
             group, found = group[proved], rest.refine(found[proved])
-            is_root = self._equations.vanish(found)[:, vanishing].all(axis=1)
-            is_same = self._equations.isolate(found | boxes_here[group])[0]
+            is_root = self.equations.vanish(found)[:, vanishing].all(axis=1)
+            is_same = self.equations.isolate(found | boxes_here[group])[0]
             boxes = replaced(boxes, rows[group[is_root & is_same]], found[is_root & is_same])
         return boxes
 
@@ -129,5 +160,5 @@ class Isolated:
         shared = np.flatnonzero(~is_one)
         for start in range(0, len(shared), step):
             rows = shared[start : start + step]
-            is_one[rows] = self._equations.isolate(joint[rows])[0]
+            is_one[rows] = self.equations.isolate(joint[rows])[0]
         return roots[firsts[is_one]], concatenate([doubtful, joint[~is_one]])

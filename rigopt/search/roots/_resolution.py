@@ -22,7 +22,7 @@ class Resolution:
 
     def __init__(self, box: Box, matters: Flags, xtol: float) -> None:
         self._whole, self._matters = box.outer, matters
-        self.finest = xtol * np.minimum(box.outer.width, 1.0)
+        self.finest = np.where(box.is_integer, 0.0, xtol * np.minimum(box.outer.width, 1.0))
         self.coarse = 0.0
         self._recent: list[Interval] = []
         self._loose = 0

@@ -62,6 +62,7 @@ class Polynomials:
 
 
 class _BernsteinStep(Step[Goal]):
+    allows_integers = True
     ration = LONG_SHOT
 
     def __init__(self, goal: Goal) -> None:

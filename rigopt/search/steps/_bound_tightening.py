@@ -13,6 +13,7 @@ _SETUP_WORK = 2_000_000  # of the linear programs on one batch, with their Pytho
 
 
 class BoundTightening(Step[Goal]):
+    allows_integers = True
     ration = COSTLY
     constrained = True
 

@@ -12,6 +12,7 @@ from rigopt.search.minimum._goal import MinimumGoal
 class Gradient(Step[MinimumGoal]):
     """Without constraints, one reverse sweep gives the gradient, and a fresh bound with it."""
 
+    allows_integers = True
     constrained = False
 
     def apply(self, cells: Cells) -> Cells:
@@ -27,6 +28,7 @@ class Gradient(Step[MinimumGoal]):
 class Jacobian(Step[Goal]):
     """With an objective, it also finds the slack constraints, and makes the first guesses."""
 
+    allows_integers = True
     constrained = True
 
     def apply(self, cells: Cells) -> Cells:

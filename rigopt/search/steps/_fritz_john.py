@@ -16,16 +16,21 @@ _SWEEPS = 3  # of Gauss-Seidel; more seldom settle another box
 
 
 class FritzJohn(Step[MinimumGoal]):
-    """At a minimiser, Σ uᵢ·∇cᵢ vanishes in the variables that are off their bounds.
+    """At a minimiser, Σ uᵢ·∇cᵢ vanishes in the continuous variables that are off their bounds.
 
     That holds for some u ≠ 0 that is at least 0 for the objective and the inequalities, and 0 for
     slack ones, and it needs no constraint qualification. Scale u so that it touches an outer face
     of a given box around 0. If Gauss-Seidel draws the box off all those faces, there is no such u.
     """
 
+    allows_integers = True
     needs = Grade.LIPSCHITZ
     ration = Backoff(0.05)  # it costs about as much as the Lagrangian's bound
     constrained = True
+
+    @classmethod
+    def serves(cls, goal: MinimumGoal) -> bool:
+        return not goal.box.is_integer.all()
 
     def is_ready(self) -> bool:
         return self.goal.has_derivatives
@@ -37,7 +42,7 @@ class FritzJohn(Step[MinimumGoal]):
     def apply(self, cells: Cells) -> Cells:
         system, box, boxes, slopes = self.goal.system, self.goal.box, cells.boxes, cells.jacobians
         system.graph.watch()
-        interior = (boxes.lo > box.inner_lo) & (boxes.hi < box.inner_hi)
+        interior = (boxes.lo > box.inner_lo) & (boxes.hi < box.inner_hi) & ~box.is_integer
         widths = np.clip(boxes.hi - boxes.lo, 1e-12 * boxes.mag + 1e-50, 1e50) * interior
         columns, scales = scaled_columns(cells, ~cells.slack, widths)
         gram = columns @ columns.swapaxes(1, 2) + 1e-9 * np.eye(len(system))

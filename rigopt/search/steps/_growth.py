@@ -21,6 +21,8 @@ _FAR = 2.0**80  # nearer to the origin, splitting by magnitudes soon settles a b
 class GrowthBound(Step[MinimumGoal]):
     """Lower bounds towards infinity, and towards a pole at zero."""
 
+    allows_integers = True
+
     @classmethod
     def serves(cls, goal: MinimumGoal) -> bool:
         return not goal.options.is_nested  # its own short searches must not start further ones
@@ -37,6 +39,8 @@ class GrowthBound(Step[MinimumGoal]):
 
 class GrowthExclusion(Step[RootsGoal]):
     """A box holds no root if it is so far out that Σ|Fᵢ| is positive by its order of growth."""
+
+    allows_integers = True
 
     @classmethod
     def serves(cls, goal: RootsGoal) -> bool:

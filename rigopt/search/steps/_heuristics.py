@@ -23,6 +23,8 @@ def _may_improve(goal: MinimumGoal, cells: Cells) -> bool:
 class TrialPoints(Step[MinimumGoal]):
     """Offers each box's point, if no step has, and points on the edges of rough boxes."""
 
+    allows_integers = True
+
     def apply(self, cells: Cells) -> Cells:
         incumbent = self.goal.incumbent
         if cells.at_point is None:
@@ -46,6 +48,7 @@ def _starts(goal: MinimumGoal, cells: Cells) -> Floats:
 class Repair(Step[MinimumGoal]):
     """Moves points onto the constraints."""
 
+    allows_integers = True
     ration = Backoff(1.0)  # it pays only by a better incumbent
     constrained = True
 
@@ -59,6 +62,8 @@ class Repair(Step[MinimumGoal]):
 
 class LocalSearch(Step[MinimumGoal]):
     """Descends from a new incumbent, and ever more rarely from the best point of a batch."""
+
+    allows_integers = True
 
     def is_ready(self) -> bool:
         goal = self.goal
@@ -80,6 +85,7 @@ class LocalSearch(Step[MinimumGoal]):
 class MinimizerProof(Step[MinimumGoal]):
     """Tries to prove a new local optimum, so that the region around it needs no more search."""
 
+    allows_integers = True
     _tried_at = np.inf  # the cut-off at the last try
     _least = -np.inf  # the lowest bound of the last batch
 

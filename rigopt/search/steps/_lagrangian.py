@@ -27,6 +27,7 @@ def scaled_columns(cells: Cells, rows: Flags, widths: Floats) -> tuple[Floats, F
 class Lagrangian(Step[MinimumGoal]):
     """f = L − λ·c for any λ. We take the λ that makes L flattest, by least squares."""
 
+    allows_integers = True
     needs = Grade.CONTINUOUS
     ration = Backoff(0.05)  # it costs about a tenth of a batch, and a settled box saves two
     constrained = True

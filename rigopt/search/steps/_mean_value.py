@@ -32,6 +32,7 @@ def by_slopes(
 class Centres(Step[MinimumGoal]):
     """The objective at Baumann's centres, which give the mean-value form its best lower bound."""
 
+    allows_integers = True
     constrained = False
 
     def apply(self, cells: Cells) -> Cells:
@@ -41,13 +42,14 @@ class Centres(Step[MinimumGoal]):
         centres = share * lo + (1 - share) * hi
         if (poor := ~np.isfinite(centres + least + most) | (cells.grades < Grade.CONTINUOUS)).any():
             centres[poor] = self.goal.bisection.points(lo[poor], hi[poor])
-        centres = np.minimum(np.maximum(centres, lo), hi)
+        centres = np.minimum(np.maximum(self.goal.box.rounded(centres), lo), hi)
         return cells.but(point=centres, at_point=self.goal.incumbent.evaluate(centres)[1])
 
 
 class MeanValue(Step[MinimumGoal]):
     """f(x) lies in f(c) + G·(x − c), since c is in the box on which G holds the slopes."""
 
+    allows_integers = True
     needs = Grade.CONTINUOUS
     constrained = False
 

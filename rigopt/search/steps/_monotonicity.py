@@ -30,6 +30,7 @@ def onto_faces(boxes: Interval, box: Box, down: Flags, up: Flags) -> Interval:
 class Monotonicity(Step[MinimumGoal]):
     """Where moving a variable lowers f and harms no constraint, only one end of it matters."""
 
+    allows_integers = True
     needs = Grade.CONTINUOUS
 
     def is_ready(self) -> bool:
@@ -46,8 +47,10 @@ class Monotonicity(Step[MinimumGoal]):
             falling &= (indifferent | (known & (slopes.hi < 0))).all(axis=1)
         # If these slopes go on beyond that end, and the search box goes on too, nothing here is a
         # minimiser. An unbounded box stays: it might hold the infimum without holding a minimiser.
+        # Nor does an integer variable count: the slopes need not last until its next value.
         lo, hi = cells.boxes.lo, cells.boxes.hi
-        escapes = any_side((rising & (lo > box.inner_lo)) | (falling & (hi < box.inner_hi)))
+        goes_on = (rising & (lo > box.inner_lo)) | (falling & (hi < box.inner_hi))
+        escapes = any_side(goes_on & ~box.is_integer)
         hopeless = escapes & ~any_side(cells.grades < Grade.LIPSCHITZ) & bounded(cells.boxes)
         boxes = onto_faces(cells.boxes, box, rising, falling)
         return cells.but(boxes=boxes, lower=np.where(hopeless, np.inf, cells.lower))

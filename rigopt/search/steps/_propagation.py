@@ -14,6 +14,8 @@ _PASSES = 40
 class Propagation(Step[Goal]):
     """It keeps each point at which all rows are defined and in their targets, the cut-off too."""
 
+    allows_integers = True
+
     def apply(self, cells: Cells) -> Cells:
         goal, lower = self.goal, cells.lower
         passes = _PASSES if goal.has_constraints else 1

@@ -9,6 +9,8 @@ from rigopt.search.minimum._goal import MinimumGoal
 class ProvedRegions(Step[MinimumGoal]):
     """No point of a region is lower than its minimiser, which is on record."""
 
+    allows_integers = True
+
     def is_ready(self) -> bool:
         return len(self.goal.proved) > 0
 

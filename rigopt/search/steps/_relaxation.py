@@ -76,6 +76,7 @@ class Relaxation:
 class RelaxationBound(Step[MinimumGoal]):
     """The objective's least value on the relaxation. Its point and duals are kept as guesses."""
 
+    allows_integers = True
     ration = COSTLY
     constrained = True
 

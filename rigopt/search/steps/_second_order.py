@@ -28,9 +28,9 @@ def _taylor_bound(
 
 
 def _concavity(boxes: Interval, hessian: Interval, box: Box) -> Interval:
-    """Where f is strictly concave in a variable, a minimiser has it at one of its bounds."""
+    """Where f is strictly concave in a continuous variable, a minimiser has it at a bound."""
     sides = np.arange(box.dimension)
-    concave = hessian.hi[:, sides, sides] < 0
+    concave = (hessian.hi[:, sides, sides] < 0) & ~box.is_integer
     low, high = boxes.lo <= box.inner_lo, boxes.hi >= box.inner_hi
     narrowed = onto_faces(boxes, box, concave & low & ~high, concave & high & ~low)
     return choose(concave & ~low & ~high, Interval.empty(), narrowed)
@@ -39,6 +39,7 @@ def _concavity(boxes: Interval, hessian: Interval, box: Box) -> Interval:
 class SecondOrder(Step[MinimumGoal]):
     """On bounded boxes where no constraint but the search box is anywhere near."""
 
+    allows_integers = True
     needs = Grade.SMOOTH
     ration = Backoff(0.25)  # it costs about half as much as the first-order steps, or more
 
@@ -65,8 +66,8 @@ class SecondOrder(Step[MinimumGoal]):
         lower = np.maximum(cells.lower, _taylor_bound(value, slopes, hessian, offsets).lo)
         narrowed = _concavity(boxes, hessian, box)
 
-        # A minimiser is stationary in each variable whose side keeps off the search box's bounds.
-        interior = (boxes.lo > box.inner_lo) & (boxes.hi < box.inner_hi)
+        # A minimiser is stationary in each continuous variable that keeps off the box's bounds.
+        interior = (boxes.lo > box.inner_lo) & (boxes.hi < box.inner_hi) & ~box.is_integer
         left = np.flatnonzero(nonempty(narrowed) & (lower <= self.goal.cutoff) & any_side(interior))
         steps = newton_offsets(hessian[left], slopes[left], offsets[left], interior[left])
         stationary = narrowed[left] & (centre[left] + steps)

@@ -9,6 +9,8 @@ from rigopt.search.minimum._goal import MinimumGoal
 class SeparateParts(Step[MinimumGoal]):
     """Those searches get work in proportion to the search of the whole."""
 
+    allows_integers = True
+
     @classmethod
     def serves(cls, goal: MinimumGoal) -> bool:
         return goal.separation is not None

@@ -22,6 +22,7 @@ class Shaving(Step[Goal]):
     costly. Every point of a box is in one of its slices, so the hull of what is left loses none.
     """
 
+    allows_integers = True
     ration = COSTLY
     constrained = True
 
@@ -38,7 +39,7 @@ class Shaving(Step[Goal]):
             if not len(rows) or (turns_done >= _TURNS and goal.work > last):
                 break
             slices = np.empty((2, len(rows) * _kernels.SLICES, n))
-            _kernels.cut(*rule, order, turns, rows, bounds, slices)
+            _kernels.cut(*rule, goal.box.is_integer, order, turns, rows, bounds, slices)
             system.graph.watch()
             goal.work += 3 * system.tape.narrow(slices, targets, _PASSES)
             rows = rows[: _kernels.join(_GAIN, patience, order, turns, rows, bounds, slices)]

@@ -1,0 +1,161 @@
+"""Searches with integer variables, against enumeration in exact arithmetic.
+
+The random functions are polynomials and kinks in the integers, plus a quadratic in one continuous
+variable whose coefficients depend on them. So for each choice of integers the answer is rational.
+"""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from test_steps import unrationed  # noqa: F401
+
+import rigopt as ro
+from rigopt.search.steps import FOR_MINIMUM, FOR_ROOTS
+
+REACH = 3  # the continuous variable is within this of 0
+
+
+def random_function(rng, n):
+    """It runs on symbols and on rationals. Its real minimisers lie between the integers."""
+    terms = [
+        (Fraction(int(rng.integers(-9, 10)), 4), rng.integers(n, size=rng.integers(1, 4)).tolist())
+        for _ in range(rng.integers(1, 5))
+    ]
+    centres = [Fraction(int(c), 3) for c in rng.integers(-6, 7, n)]
+    size, weight = [abs, lambda t: t * t, lambda t: -t * t][rng.integers(3)], int(rng.integers(4))
+
+    def f(k):
+        products = sum(c * np.prod([k[i] for i in factors]) for c, factors in terms)
+        return products + weight * sum(size(k[i] - centres[i]) for i in range(n))
+
+    return f
+
+
+def random_ranges(rng):
+    """Bounds that need not be whole, and all integer points between them."""
+    lows = rng.integers(-4, 2, rng.integers(1, 4))
+    ranges = [range(lo, lo + rng.integers(1, 7)) for lo in lows.tolist()]
+    box = [(r[0] - rng.choice([0, 0.5]), r[-1] + rng.choice([0, 0.75])) for r in ranges]
+    return box, [tuple(map(Fraction, k)) for k in itertools.product(*ranges)]
+
+
+def holds(box, point):
+    ends = zip(box.lo.tolist(), point, box.hi.tolist(), strict=True)
+    return all(lo <= x <= hi for lo, x, hi in ends)
+
+
+def check_minimum(result, values, n):
+    """`values` has the best point for each choice of the n integers, with its value."""
+    if not values:
+        assert result.status == "infeasible"
+        return
+    least = min(values.values())
+    assert result.success and holds(result.minimum[None], [least])
+    found = [*result.minimizers, *result.candidates]
+    assert all(any(holds(box, x) for box in found) for x, y in values.items() if y == least)
+    assert tuple(result.x[:n]) in {x[:n] for x in values}
+    for box in result.minimizers:
+        assert (box.lo[:n] == box.hi[:n]).all() and any(holds(box, x) for x in values)
+
+
+@pytest.fixture(params=["scheduled", "unrationed"])
+def used(request):
+    return request.getfixturevalue("unrationed") if request.param == "unrationed" else None
+
+
+def test_integer_minima_and_ranges(used, rng):
+    for _ in range(25):
+        box, points = random_ranges(rng)
+        f, g = (random_function(rng, len(box)) for _ in range(2))
+        level = g(points[rng.integers(len(points))]) - Fraction(int(rng.integers(4) == 0), 2)
+        rows = [None, lambda k: g(k) <= level, lambda k: g(k) == level]  # noqa: B023
+        constraint = rows[rng.integers(3)]
+        values = {k: f(k) for k in points if constraint is None or constraint(k)}
+        options = {"constraints": constraint, "integrality": True}
+        check_minimum(ro.minimize(f, box, **options), values, len(box))
+        if values:
+            result = ro.enclose_range(f, box, **options)
+            assert result.success and holds(result.maximum[None], [max(values.values())])
+
+
+def test_mixed_minima(used, rng):
+    for _ in range(25):
+        box, points = random_ranges(rng)
+        n, kind = len(box), rng.integers(3)
+        f, slope, limit = (random_function(rng, n) for _ in range(3))
+
+        def objective(z, f=f, slope=slope):
+            return f(z) + z[-1] * z[-1] - slope(z) * z[-1] / 4
+
+        rows = [None, lambda z: 8 * z[-1] <= limit(z), lambda z: 8 * z[-1] == limit(z)]  # noqa: B023
+        values = {}
+        for k in points:
+            lo = max(-REACH, limit(k) / 8) if kind == 2 else -REACH
+            hi = min(REACH, limit(k) / 8) if kind else REACH
+            if lo <= hi:
+                z = (*k, min(max(slope(k) / 8, lo), hi))
+                values[z] = objective(z)
+        options = {"constraints": rows[kind], "integrality": [1] * n + [0]}
+        check_minimum(ro.minimize(objective, [*box, (-REACH, REACH)], **options), values, n)
+    if used is not None:
+        steps = {step for step in FOR_MINIMUM if step.allows_integers}
+        assert len(used & steps) > 0.8 * len(steps) and used <= steps
+
+
+def test_integer_and_mixed_roots(used, rng):
+    for _ in range(25):
+        box, points = random_ranges(rng)
+        f, g = (random_function(rng, len(box)) for _ in range(2))
+        level = f(points[rng.integers(len(points))])
+        expected = [k for k in points if f(k) == level]
+        result = ro.roots(lambda k: f(k) - level, box, integrality=True)  # noqa: B023
+        assert result.success and result.roots.lo.tolist() == list(map(list, expected))
+        assert (result.roots.lo == result.roots.hi).all()
+
+        def system(z, f=f, g=g, level=level):
+            return [f(z) - level, (z[-1] - g(z) / 8) * (z[-1] - g(z) / 8 - 1)]
+
+        reach = REACH + Fraction(1, 1009)  # no root is on that bound
+        mixed = [(*k, g(k) / 8 + i) for k in expected for i in (0, 1) if abs(g(k) / 8 + i) < reach]
+        result = ro.roots(system, [*box, (-reach, reach)], integrality=[1] * len(box) + [0])
+        assert result.success and len(result.roots) == len(mixed)
+        assert all(map(holds, result.roots, mixed))
+    assert used is None or used <= {step for step in FOR_ROOTS if step.allows_integers}
+
+
+def test_a_step_that_says_nothing_of_integers_is_not_run(unrationed, monkeypatch):  # noqa: F811
+    step = next(step for step in FOR_MINIMUM if step.__name__ == "MeanValue")
+    monkeypatch.setattr(step, "allows_integers", False)
+    assert ro.minimize("(n - 0.3)^2", {"n": (-9, 9)}, integrality="n").x.tolist() == [0]
+    assert unrationed and step not in unrationed
+
+
+def test_the_gear_train():
+    box = dict.fromkeys("abcd", (12, 60))
+    result = ro.minimize("abs(144279.32477276 - 10^6*a*b/(c*d))", box, integrality=True)
+    least = abs(Fraction("144279.32477276") - Fraction(10**6 * 16 * 19, 43 * 49))
+    assert result.success and holds(result.minimum[None], [least]) and not len(result.candidates)
+    assert result.minimizers.lo.tolist() == [
+        [*top, *bottom] for top in ([16, 19], [19, 16]) for bottom in ([43, 49], [49, 43])
+    ]
+
+
+def test_unbounded_and_vast_integers():
+    result = ro.minimize("(n - 10^9 - 0.25)^2", {"n": (None, None)}, integrality=True)
+    assert 0.0625 in result.minimum and result.minimizers.lo.tolist() == [[10**9]]
+    odd = 2**53 + 1  # which is no double
+    result = ro.roots(f"n - {odd}", {"n": (2**53 - 5, 2**53 + 5)}, integrality=True)
+    assert not len(result.roots) and any(holds(box, [odd]) for box in result.candidates)
+    result = ro.minimize(f"abs(n - {odd})", {"n": (2**53 - 5, 2**53 + 5)}, integrality=True)
+    assert 0 in result.minimum
+    assert any(holds(box, [odd]) for box in [*result.minimizers, *result.candidates])
+
+
+def test_a_range_without_an_integer_is_infeasible():
+    box = {"n": (0.2, 0.8), "x": (0, 1)}
+    assert ro.minimize("n + x", box, integrality=["n"]).status == "infeasible"
+    assert ro.enclose_range("n + x", box, integrality=["n"]).range.is_empty
+    result = ro.roots("n - x", box, integrality=["n"])
+    assert result.success and not len(result.roots)
