@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
@@ -75,7 +74,7 @@ def _positions(keys: Iterable[Any], names: tuple[str, ...]) -> list[int]:
 
 
 def _flag(x: Any) -> bool:
-    if not isinstance(x, numbers.Real | np.bool_):
+    if not isinstance(x, int | float | np.integer | np.floating | np.bool_):
         raise TypeError(f"integrality is {_FORMS}, but it holds {x!r:.40}")
     if x not in (0, 1):
         meaning = (

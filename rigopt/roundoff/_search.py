@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -104,7 +105,7 @@ class Search:
         nearby = self._inputs.sample(batch.boxes[leaders], _POINTS_PER_LEADER, self._random)
         self._points = np.vstack([self._inputs.near(peaks[leaders]), nearby])
         weights = self._weights(batch.boxes, steepness[:count])
-        return Batch(batch.boxes, lower, weights, is_rough, lower, batch.recent_splits)
+        return replace(batch, lower=lower, weights=weights, rough=is_rough, priority=lower)
 
     def _learn(self, points: Interval, upper: Floats, results: Interval) -> None:
         if len(points) and upper.max() > self.best:

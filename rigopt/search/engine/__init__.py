@@ -1,6 +1,6 @@
 """Branch and bound: the driver, its frontier and budget, and the scheduler of a goal's steps."""
 
-from ._batch import Batch, Flags, Rows, any_side, bounded, bytes_per_box, nonempty
+from ._batch import Batch, Flags, Rows, any_side, bounded, bytes_per_box, no_branchings, nonempty
 from ._bisection import BY_MAGNITUDES, Bisection, can_split, relative_widths, side_weights, smear
 from ._budget import Budget, Reason, Stop
 from ._driver import Driver

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._interval import concatenate, select_rows
 from rigopt.interval._numbers import Floats
@@ -60,17 +61,25 @@ class Batch(Rows):
     rough: Flags  # whether the function may have a jump, a pole or a gap in the box
     priority: Floats  # the lowest is taken first
     recent_splits: Floats  # (k, n), fading with time; (k, 0) if the goal keeps no count
+    tickets: Ints  # each names a start for the box's linear program, or is 0; any value is safe
+    # (k, 3): a side, the point at which to split it, and the relaxation's value before that; or NaN
+    branchings: Floats
 
     @classmethod
     def of(cls, rows: Rows, *, counts_splits: bool = False) -> Batch:
         """Boxes to be examined before they are split."""
         count, n = rows.boxes.shape
         weights, splits = np.zeros((count, n)), np.zeros((count, n * counts_splits))
-        return cls(rows.boxes, rows.lower, weights, np.zeros(count, bool), rows.lower, splits)
+        rough, hints = np.zeros(count, bool), (np.zeros(count, np.int64), no_branchings(count))
+        return cls(rows.boxes, rows.lower, weights, rough, rows.lower, splits, *hints)
+
+
+def no_branchings(count: int) -> Floats:
+    return np.full((count, 3), np.nan)
 
 
 def bytes_per_box(dimension: int) -> int:
-    return 32 * dimension + 17
+    return 32 * dimension + 49
 
 
 def any_side(flags: Flags) -> Flags:

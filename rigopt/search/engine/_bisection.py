@@ -66,20 +66,24 @@ class Bisection:
         return out.reshape(lo.shape)
 
     def split(self, batch: Batch, is_integer: Flags, enough: int, most: float) -> Batch:
-        """Split each box once, and again until there are `enough` boxes, but not past `most`."""
+        """Split each box once, and again until there are `enough` boxes, but not past `most`.
+
+        A box whose `branchings` name a point is split there, and only once.
+        """
         count, n = batch.boxes.shape
         room = max(count, int(min(most, 2 * max(count, enough))))
         boxes, origin = np.zeros((4, room, n)), np.arange(room)
         boxes[0, :count], boxes[1, :count] = batch.boxes.lo, batch.boxes.hi
         boxes[2, :count] = batch.weights
-        rule = self.offset, self.wide, is_integer
+        rule = self.offset, self.wide, is_integer, batch.branchings[:, 1].copy()
         count = _kernels.split(*rule, batch.rough, count, enough, boxes, origin)
         order = np.argsort(origin[:count], kind="stable")  # neighbours stay together
         lo, hi, weights, splits = boxes.take(order, axis=1)
         parents = origin[order]
         lower, rough = batch.lower[parents], batch.rough[parents]
         recent_splits = batch.recent_splits[parents] + splits[:, : batch.recent_splits.shape[1]]
-        return Batch(from_bounds(lo, hi), lower, weights, rough, lower, recent_splits)
+        hints = batch.tickets[parents], batch.branchings[parents]
+        return Batch(from_bounds(lo, hi), lower, weights, rough, lower, recent_splits, *hints)
 
 
 # On a wide box most of a side is far from any solution, and contraction can cut it off.

@@ -128,7 +128,9 @@ class Goal(ABC):
     def examine(self, batch: Batch) -> Batch:
         start, self.batch_length = self.work, len(batch)
         self.batches += 1
-        cells = Cells(batch.boxes, batch.lower, batch.recent_splits * SPLIT_DECAY)
+        splits = batch.recent_splits * SPLIT_DECAY
+        cells = Cells(batch.boxes, batch.lower, splits, batch.tickets, batch.branchings)
+        cells.relaxed = np.full(len(batch), np.nan)
         plain_work = len(batch) * self.plain_cost
         self.work += plain_work
         cells = self.scheduler.run(cells, plain_work)

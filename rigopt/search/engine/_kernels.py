@@ -54,11 +54,12 @@ def points(offset: float, wide: float, lo: Floats, hi: Floats, out: Floats) -> N
         out[i] = _point(offset, wide, lo[i], hi[i], np.bool_(False))
 
 
-@kernel(*_RULE, _FLAGS, _FLAGS, INT, INT, writes(3), writes(1, INT))
+@kernel(*_RULE, _FLAGS, reads(1), _FLAGS, INT, INT, writes(3), writes(1, INT))
 def split(
     offset: float,
     wide: float,
     is_integer: Ints,
+    wanted: Floats,
     rough: Ints,
     count: int,
     enough: int,
@@ -68,6 +69,7 @@ def split(
     """Split the first `count` boxes, in rounds, until there are `enough` or `origin` is full.
 
     `boxes` has lo, hi, the weights and the splits of each side. Gives the number of boxes.
+    A `wanted` point that is in the weightiest side takes the place of the rule's.
     """
     while True:
         before = count
@@ -83,10 +85,14 @@ def split(
                         boxes[field, count, j] = boxes[field, i, j]
                 lo, hi = boxes[0, i, side], boxes[1, i, side]
                 point = _point(offset, wide, lo, hi, rough[origin[i]])
+                if is_wanted := lo <= wanted[origin[i]] < hi:
+                    point = wanted[origin[i]]
                 boxes[1, i, side], boxes[0, count, side] = _ends(point, hi, is_integer[side])
                 for part in i, count:
                     if is_integer[side] and boxes[0, part, side] == boxes[1, part, side]:
                         boxes[2, part, side] = 0
+                    for j in range(boxes.shape[2] * is_wanted):
+                        boxes[2, part, j] = 0
                 origin[count] = origin[i]
                 count += 1
         if count == before or count >= enough:

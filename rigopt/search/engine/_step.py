@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._numbers import Floats
 from rigopt.rules._span import Grade
@@ -24,6 +25,8 @@ class Cells(Rows):
     """
 
     recent_splits: Floats
+    tickets: Ints = _UNSET  # see `Batch`; a step that solves a program replaces them
+    branchings: Floats = _UNSET  # of each box's parent
     evaluated: Interval = _UNSET
     values: Interval = _UNSET  # (k, m)
     grades: Floats = _UNSET  # (k, m)
@@ -33,6 +36,7 @@ class Cells(Rows):
     at_point: Interval = _UNSET  # without constraints, the objective there; keep the two in step
     # Hints for branching and for the scheduler, on which no proof rests:
     multipliers: Floats = _UNSET  # (k, m), with 1 for the objective
+    relaxed: Floats = _UNSET  # about the least value on the linear relaxation, at `point`; or NaN
     rates: Floats = _UNSET  # of Newton's method
     hints: Floats = _UNSET  # (k, n): the gain from splitting each side, or zeros if it is not known
 

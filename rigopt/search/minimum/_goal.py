@@ -28,6 +28,7 @@ from rigopt.search.engine import (
     _work,
     any_side,
     has_fixed_integers,
+    no_branchings,
     nonempty,
     relative_widths,
 )
@@ -141,7 +142,8 @@ class MinimumGoal(Goal):
             self.stuck.put(self._decided_exactly(cells.where(stuck)), self.cutoff)
         rough = any_side(cells.grades < Grade.CONTINUOUS)
         priority = self._priority(boxes, cells.lower, estimates)
-        batch = Batch(boxes, cells.lower, weights, rough, priority, cells.recent_splits)
+        hints = cells.recent_splits, cells.tickets, no_branchings(len(cells))
+        batch = Batch(boxes, cells.lower, weights, rough, priority, *hints)
         return batch.where(~stuck)
 
     def _decided_exactly(self, cells: Cells) -> Cells:

@@ -85,7 +85,8 @@ class RootsGoal(Goal):
         weights += 1e-200 * (can_split(boxes) & self._matters)
         weights[shrunk | self.resolution.is_fine(boxes)] = 0
         rough = any_side(cells.grades < Grade.CONTINUOUS)
-        return Batch(boxes, cells.lower, weights, rough, cells.lower, cells.recent_splits)
+        hints = cells.recent_splits, cells.tickets, cells.branchings
+        return Batch(boxes, cells.lower, weights, rough, cells.lower, *hints)
 
     def sync_data(self) -> float:
         return self.resolution.coarse

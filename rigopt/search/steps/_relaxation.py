@@ -98,6 +98,8 @@ class RelaxationBound(Step[MinimumGoal]):
         rows, points = ran[solved], cells.point.copy()
         points[np.ix_(rows, lifting.variables)] = found.points[solved, : len(lifting.variables)]
         if goal.has_constraints:
+            cells.relaxed = cells.relaxed.copy()
+            cells.relaxed[rows] = found.ranges.lo[solved, forms[-1]]
             cells.point, cells.multipliers = points, cells.multipliers.copy()
             cells.multipliers[rows, :-1] = -found.multipliers[solved][:, forms[:-1]]
         elif len(rows):
