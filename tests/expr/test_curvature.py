@@ -70,7 +70,11 @@ CASES = {
     "deviation": (lambda x: np.sqrt(x @ (A.T @ A) @ x), WIDE, CONVEX),
     "singular": (lambda x: 2 * x[0] * x[1] - x[0] ** 2 - x[1] ** 2, FREE, CONCAVE),
     "entropy": (lambda x: -np.sum(x * np.log(x)), WIDE, CONCAVE),
-    "divergence": (lambda x: x[0] * np.log(x[0] / x[1]) + x[2] * np.log(x[2] / 3), POSITIVE, CONVEX),
+    "divergence": (
+        lambda x: x[0] * np.log(x[0] / x[1]) + x[2] * np.log(x[2] / 3),
+        POSITIVE,
+        CONVEX,
+    ),
     "over linear": (lambda x: ((x[0] - 4) ** 2 + x[1] ** 2) / x[2], POSITIVE, CONVEX),
     "geometric mean": (lambda x: np.prod(x) ** Fraction(1, 3), POSITIVE, CONCAVE),
     "saturation": (lambda x: x[0] / (2 + x[0]) + np.log(x[1] + x[2]), POSITIVE, CONCAVE),

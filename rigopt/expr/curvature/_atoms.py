@@ -191,7 +191,9 @@ class Atoms:
         """Encloses its values at the points of the box where it is defined."""
         while len(self._ranges) <= max(form, default=0):
             values = self._values(self[len(self._ranges)])
-            self._ranges.append((-math.inf, math.inf) if values.is_empty else (values.lo, values.hi))
+            self._ranges.append(
+                (-math.inf, math.inf) if values.is_empty else (values.lo, values.hi)
+            )
         return self._end(form, 0), self._end(form, 1)
 
     def _end(self, form: Form, upper: int) -> float:

@@ -112,12 +112,12 @@ def _log_sum_exp(atoms: Atoms, terms: Sum) -> Form:
     first, *others = (add_to(_log_of(x), exponent) for x, exponent in terms.values())
     if not others:
         return first
-    if len(others) == 1 and (found := atoms.sole(difference(first, others[0]), Kind.NORM)):
+    gap = atoms.sole(difference(first, others[0]), Kind.NORM)
+    if gap and len(others) == len(gap[1].arguments) == 1:
         # It is the mean of the two plus an even function of their difference, which is c·|u|.
-        if len((norm := found[1]).arguments) == 1:
-            halves = [scaled(norm.arguments[0], sign * found[0] * HALF) for sign in (1, -1)]
-            even = atoms.of(Kind.LOG_SUM_EXP, halves)
-            return combined([(HALF, first), (HALF, others[0]), (ONE, even)])
+        halves = [scaled(gap[1].arguments[0], sign * gap[0] * HALF) for sign in (1, -1)]
+        even = atoms.of(Kind.LOG_SUM_EXP, halves)
+        return combined([(HALF, first), (HALF, others[0]), (ONE, even)])
     # Programs subtract the greatest exponent from all, against overflow. It may come out again.
     common = {
         column: x

@@ -84,7 +84,9 @@ def _piece(atoms: Atoms, form: Form, line: int, d: Number) -> Parabola:
     total = Parabola(form.get(UNIT, ZERO), form.get(line, ZERO))
     for column in form.keys() - {UNIT, line}:
         kind, arguments, limits, *_ = atoms[column]
-        u, v = (Parabola(arguments[i].get(UNIT, ZERO), arguments[i].get(line, ZERO)) for i in (0, -1))
+        u, v = (
+            Parabola(arguments[i].get(UNIT, ZERO), arguments[i].get(line, ZERO)) for i in (0, -1)
+        )
         if kind is Kind.NORM:
             piece = Parabola().plus(u, 1 if u.at(d) > 0 else -1)
         elif kind is Kind.STEP:
@@ -159,7 +161,7 @@ def _written(
         ]:
             if size != 0:
                 add_to(form, atoms.of(kind, [argument]), size)
-    # What is left has no bend, kink or jump, so it is the same linear function as on the first cell.
+    # What is left has no bend, kink or jump, so the first cell shows which linear function it is.
     rest = pieces[0].plus(_piece(atoms, form, line, _between(knots)[0]), -1)
     return add_to(form, {UNIT: rest.a, line: rest.b})
 
@@ -175,7 +177,7 @@ def regrouped(atoms: Atoms, form: Form) -> Form:
         if atoms.kind(column) in (Kind.HUBER, Kind.SQUARE, Kind.PRODUCT):
             groups[_line_of(atoms, {column: x})][column] = x
     for group in groups.values():
-        if len(group) > 1 and not atoms.curvature(group):
-            if (merged := by_pieces(atoms, lambda d, u: u, [group])) is not None:
-                form = add_to({c: x for c, x in form.items() if c not in group}, merged)
+        is_mixed = len(group) > 1 and not atoms.curvature(group)
+        if is_mixed and (merged := by_pieces(atoms, lambda d, u: u, [group])) is not None:
+            form = add_to({c: x for c, x in form.items() if c not in group}, merged)
     return form

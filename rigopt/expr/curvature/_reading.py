@@ -182,11 +182,9 @@ class Reading:
         if (inverse := power(self.atoms, v, -ONE)) is None:
             return None
         # Take out the whole part, as x/(1 + x) is 1 − 1/(1 + x).
-        whole = ZERO
-        if self.atoms.is_affine(v) and (line := max(v, default=UNIT)) in u and v[line] != 0:
-            if (rest := add_to(dict(u), v, -u[line] / v[line])).keys() <= {UNIT}:
-                whole, u = u[line] / v[line], rest
-        if (value := constant_of(u)) is not None:
+        column = max(v)
+        whole = u.get(column, ZERO) / v[column] if v[column] != 0 else ZERO
+        if (value := constant_of(add_to(dict(u), v, -whole))) is not None:
             return add_to(scaled(inverse, value), constant_form(whole))
         return self._product(u, inverse)
 
