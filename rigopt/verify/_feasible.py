@@ -1,23 +1,37 @@
-"""Proof that a feasible point lies near an approximate one."""
+"""Proof that a feasible point lies near an approximate one, even if there is no interior.
+
+Of the constraints that are active, an independent set is *chosen*, and as many *basic* variables.
+All other variables get exact values, and Krawczyk's test shows that the chosen constraints are zero
+at some point of a thin box. Every other constraint, and every bound, must hold on all of that box,
+or have a value at that point which follows exactly from the chosen ones.
+"""
 
 from __future__ import annotations
 
-from functools import lru_cache
+from collections.abc import Mapping
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 
 from rigopt.ad._system import System
-from rigopt.expr._graph import Graph
-from rigopt.expr._linear import implied
-from rigopt.expr._simplify import transplant
+from rigopt.expr._graph import MAX_EXACT_BITS, Rational
 from rigopt.interval import Interval
-from rigopt.interval._numbers import Floats
+from rigopt.interval._interval import from_bounds, point
+from rigopt.interval._numbers import Exact, Floats, round_out
 from rigopt.model._box import Box
 from rigopt.rules._span import Grade
 
+from ._consequences import Consequences, Sums, TooLongError
 from ._equations import Equations, Flags
-from ._suggest import limits, local, scales
+from ._suggest import Face, limits, scales
 from .linear._inflation import VerificationError
+
+Values = Mapping[int, Rational]  # of some variables, by position
+
+_INDEPENDENT = 1e-9  # a row of length 1 is this far from the span of the others
+_SIMPLE = 10**6  # the largest denominator of a coordinate that is guessed
 
 
 def pivot_columns(matrix: Floats) -> Flags | None:
@@ -34,45 +48,152 @@ def pivot_columns(matrix: Floats) -> Flags | None:
     return np.isin(np.arange(n), order[:m]) if abs(r[m - 1, m - 1]) > 1e-13 else None
 
 
+def _independent_rows(matrix: Floats, ranks: Floats) -> Flags:
+    """As many rows as are independent, with preference for those of low rank."""
+    from scipy.linalg import qr
+
+    norms = np.linalg.norm(matrix, axis=1)
+    chosen, basis = np.zeros(len(matrix), bool), np.empty((matrix.shape[1], 0))
+    for rank in np.unique(ranks[norms > 0]):
+        rows = np.flatnonzero((ranks == rank) & (norms > 0))
+        rest = matrix[rows].T / norms[rows]
+        for _ in range(2):  # once leaves too much rounding error
+            rest -= basis @ (basis.T @ rest)
+        q, r, order = qr(rest, mode="economic", pivoting=True, check_finite=False)
+        count = np.count_nonzero(np.abs(r.diagonal()) > _INDEPENDENT)
+        chosen[rows[order[:count]]], basis = True, np.hstack([basis, q[:, :count]])
+    return chosen
+
+
+def _rational(end: Exact | None) -> Rational | None:
+    """None for a bound that is infinite, not known exactly, or too long to write out."""
+    if isinstance(end, Decimal):
+        is_short = end.is_finite() and 4 * abs(end.adjusted()) < MAX_EXACT_BITS
+        return Fraction(end) if is_short else None
+    return None if end in (np.inf, -np.inf) else end
+
+
 class Feasibility:
+    """For a system that has a Jacobian, and whose last row is the objective."""
+
     def __init__(self, system: System, box: Box) -> None:
-        self._system, self._box = system, box
-        self._implied = lru_cache(maxsize=256)(self._implied_when_pinned)
+        self._system, self._box, self._sums = system, box, Sums(system.graph)
+        self._ends = [tuple(map(_rational, ends)) for ends in box.exact]
 
-    def _implied_when_pinned(self, pinned: tuple[tuple[int, float], ...]) -> Flags:
-        """At a degenerate vertex, equations become dependent once the bounds are put in."""
-        system = self._system
-        graph = Graph(self._box.dimension, dict(pinned))
-        graph.watch = system.graph.watch
-        nodes = transplant(system.graph, system.nodes[: system.equations], graph)
-        return np.array(implied(graph, nodes), dtype=bool)
+    def enclose(self, face: Face) -> Interval:
+        """A thin box that holds a feasible point, or VerificationError."""
+        values = self._exact_values(face.x)
+        with suppress(VerificationError, TooLongError):
+            return self._by_subsystem(face, values)
+        # Where the constraints are singular, the point often has simple fractions as coordinates.
+        for i in np.flatnonzero(~face.is_pinned).tolist():
+            guess = Fraction(face.x[i]).limit_denominator(_SIMPLE)
+            if abs(guess - face.x[i]) > 1e-14 * abs(face.x[i]):
+                raise VerificationError("no feasible point is proved near this one")
+            values[i] = guess
+        try:
+            return self._check(self._around(values), values, np.zeros_like(face.is_held))
+        except TooLongError:
+            raise VerificationError("the exact check would take too long") from None
 
-    def enclose(self, x: Floats) -> Interval:
-        """A thin box that holds a feasible point, or VerificationError.
+    def _exact_values(self, x: Floats) -> dict[int, Rational]:
+        """The coordinates of x, but a true bound in place of the double that stands for it.
 
-        The variables at their bounds stay, and so do all but as many of the rest as there are
-        equations. Krawczyk's test shows that those have a solution. Any other equation must follow
-        from them or hold on the whole box, as the inequalities must.
+        A variable is left out if no rational is known to be in its range.
         """
-        system, box, count = self._system, self._box, self._system.equations
+        box, values = self._box, {}
         lo, hi = limits(box)
-        start, freedom = box.feasible(x), np.minimum(np.minimum(x - lo, hi - x), scales(box, x))
-        matrix = local(system, x[None]).jacobians[0, :count] * np.sqrt(freedom)
-        follows = system.is_implied[:count]
-        chosen = matrix.any(axis=1) & ~follows
-        if (basic := pivot_columns(matrix[chosen])) is None:
-            pinned = np.flatnonzero((freedom == 0) & (start.lo == start.hi))
-            follows = self._implied(tuple(zip(pinned.tolist(), x[pinned].tolist(), strict=True)))
-            chosen = matrix.any(axis=1) & ~follows
-            basic = pivot_columns(matrix[chosen])
-        if basic is not None:
-            proved, boxes = Equations(system, basic, chosen).isolate(start[None])
-            values, grades = system.tape.evaluate(boxes)
-            holds = system.holds(values, grades)[0]
-            # What follows does so from all the other equations, which must then be exactly zero.
-            is_zero = chosen | (values.mag[0, :count] == 0)
-            holds[:count] |= chosen | (follows & (is_zero | follows).all())
-            inside = (lo <= boxes.lo[0]) & (boxes.hi[0] <= hi)
-            if proved[0] and holds.all() and inside[basic].all() and grades.min() >= Grade.DEFINED:
-                return boxes[0]
-        raise VerificationError("no feasible point is proved near this one")
+        for i, (coordinate, (low, high)) in enumerate(zip(x.tolist(), self._ends, strict=True)):
+            end = low if coordinate <= lo[i] else high if coordinate >= hi[i] else None
+            if end is not None:
+                values[i] = end
+            elif box.inner_lo[i] <= coordinate <= box.inner_hi[i]:
+                values[i] = coordinate
+        return values
+
+    def _around(self, values: Values, enclosure: Interval | None = None) -> Interval:
+        """The enclosure, by default the whole box, with these variables at their values."""
+        enclosure = self._box.outer if enclosure is None else enclosure
+        lo, hi = enclosure.lo.copy(), enclosure.hi.copy()
+        for i, value in values.items():
+            lo[i], hi[i] = (value, value) if isinstance(value, float) else round_out(value)
+        return from_bounds(lo, hi)
+
+    def _subsystem(self, face: Face, start: Interval) -> tuple[Flags, Flags]:
+        """The chosen rows and the basic variables. No proof rests on how they are picked.
+
+        What is left out has to follow from the rest. So linear rows are preferred, and equations
+        are, unless their tolerance lets them do without an exact value.
+        """
+        system, x = self._system, face.x
+        assert system.jacobian is not None
+        (lo, hi), unit = limits(self._box), scales(self._box, x) * ~face.is_pinned
+        slopes = system.jacobian(start[None])[0]
+        matrix = np.where((slopes.mig > 0) & (slopes.mag < 1e150), slopes.lo, 0.0)
+        elsewhere = x + unit * np.linspace(1e-5, 2e-5, len(x))
+        change = system.jacobian.roughly(point(elsewhere[None]))[0] - matrix
+        is_curved = (np.abs(change) > 1e-12 * np.abs(matrix))[:, unit > 0].any(axis=1)
+        is_equation = np.arange(len(system)) < system.equations
+        can_wait = is_equation if system.targets.hi[0] > 0 else ~is_equation
+        chosen = _independent_rows(matrix * unit * face.is_held[:, None], 2 * can_wait + is_curved)
+        room = np.minimum(np.minimum(x - lo, hi - x), unit)
+        basic = pivot_columns(matrix[chosen] * np.sqrt(room * unit))
+        if basic is None or (basic & face.is_pinned).any():
+            raise VerificationError("the active constraints have no regular subsystem")
+        return chosen, basic
+
+    def _by_subsystem(self, face: Face, values: Values) -> Interval:
+        start = self._around(values)
+        chosen, basic = self._subsystem(face, start)
+        if (basic & self._box.is_integer).any() or not all(i in values for i in basic.nonzero()[0]):
+            raise VerificationError("a variable that cannot move would have to")
+        proved, boxes = Equations(self._system, basic, chosen).isolate(start[None])
+        if not proved[0]:
+            raise VerificationError("Krawczyk's test failed")
+        return self._check(boxes[0], {i: x for i, x in values.items() if not basic[i]}, chosen)
+
+    def _check(self, enclosure: Interval, values: Values, chosen: Flags) -> Interval:
+        """Show that a point of the enclosure is feasible, and give a box that still holds it.
+
+        It is known to have these `values`, and to make the chosen rows zero. A variable that has
+        no value and is not basic may be anywhere in its range, which its side encloses.
+        """
+        system, box = self._system, self._box
+        if any(values[i] % 1 for i in box.integers if i in values):
+            raise VerificationError("an integer variable is not whole")
+        is_inside = (box.inner_lo <= enclosure.lo) & (enclosure.hi <= box.inner_hi)
+        is_inside |= (box.inner_lo > box.inner_hi) & ~np.isin(range(box.dimension), list(values))
+        for i in np.flatnonzero(~is_inside).tolist():
+            is_inside[i] = i in values and self._is_in_range(i, values[i])
+        ranges, grades = system.tape.evaluate(enclosure[None])
+        is_open = ~(system.holds(ranges, grades)[0] | chosen)
+        if system.fails(ranges).any():
+            raise VerificationError("a constraint is violated")
+        if is_open.any() or not is_inside.all():
+            rows = [system.nodes[row] for row in np.flatnonzero(chosen)]
+            facts = Consequences(self._sums, values, rows)
+            known = {i: x for i in range(box.dimension) if (x := facts.value(i)) is not None}
+            for i in np.flatnonzero(~is_inside).tolist():
+                if i not in known or not self._is_in_range(i, known[i]):
+                    raise VerificationError("a bound is not proved to hold")
+            enclosure = self._around(known, enclosure)
+            ranges, grades = system.tape.evaluate(enclosure[None])
+            for row in np.flatnonzero(is_open & ~system.holds(ranges, grades)[0]).tolist():
+                if not self._meets(row, facts.value(system.nodes[row])):
+                    raise VerificationError("a constraint is not proved to hold")
+        # Both the chosen rows and the exact values presume this.
+        if grades.min() < Grade.DEFINED:
+            raise VerificationError("the functions are not proved defined")
+        return enclosure
+
+    def _is_in_range(self, i: int, value: Rational) -> bool:
+        box, (low, high) = self._box, self._ends[i]
+        low = float(box.inner_lo[i]) if low is None else low
+        high = float(box.inner_hi[i]) if high is None else high
+        return low <= value <= high
+
+    def _meets(self, row: int, value: Fraction | None) -> bool:
+        targets = self._system.targets
+        if value is None or (value == 0 and self._system.is_strict[row]):
+            return False
+        return float(targets.lo[row]) <= value <= float(targets.hi[row])

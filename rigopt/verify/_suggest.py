@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rigopt.ad._system import System
-from rigopt.interval._interval import point
+from rigopt.interval import Interval
+from rigopt.interval._interval import from_bounds, point
 from rigopt.interval._numbers import Floats
 from rigopt.model._box import Box
 
+from ._equations import Flags
 from .linear._blas import single_threaded_blas
 
-_PROJECTION_STEPS = 10
+_PROJECTION_STEPS, _PROPAGATIONS = 10, 4
 _NEAR_BOUND = 1e-14
 _MAX_STEP_WORK = 1e9  # of SLSQP, whose steps are dense and cannot be interrupted
 _CLIPPING = "ignore", re.compile("Values in x were outside bounds"), RuntimeWarning, None, 0
@@ -45,10 +47,30 @@ def limits(box: Box) -> tuple[Floats, Floats]:
     return lo, np.where(box.inner_lo > box.inner_hi, lo, box.inner_hi)
 
 
-def scales(box: Box, points: Floats) -> Floats:
-    """How far each variable might reasonably move; zero if it is fixed."""
+def limits_at(box: Box, points: Floats) -> tuple[Floats, Floats]:
+    """The same for each point, with the integer variables held at their nearest values."""
     lo, hi = limits(box)
-    return np.minimum(hi - lo, 1 + np.abs(points))
+    nearest = np.clip(box.rounded(points), lo, hi)
+    return np.where(box.is_integer, nearest, lo), np.where(box.is_integer, nearest, hi)
+
+
+def propagated(system: System, box: Box, points: Floats, cutoff: float = np.inf) -> Interval:
+    """What the constraints leave of the box, with the integer variables at those of each point."""
+    lo, hi = limits_at(box, points)
+    ends = np.where(box.is_integer, lo, box.outer.lo), np.where(box.is_integer, hi, box.outer.hi)
+    targets = from_bounds(system.targets.lo, np.append(system.targets.hi[:-1], cutoff))
+    return system.tape.contract(from_bounds(*ends), targets, _PROPAGATIONS).boxes
+
+
+def is_thin(lo: Floats, hi: Floats) -> Flags:
+    """The sides that are no wider than rounding errors could make a point."""
+    return hi - lo < 1e-12 * np.minimum(np.abs(lo), np.abs(hi)) + 1e-100
+
+
+def scales(box: Box, points: Floats) -> Floats:
+    """How far each variable might reasonably move; zero if it is fixed, or integer."""
+    lo, hi = limits(box)
+    return np.minimum(np.where(box.is_integer, 0.0, hi - lo), 1 + np.abs(points))
 
 
 def least_norm(matrices: Floats, right: Floats) -> Floats:
@@ -68,17 +90,23 @@ def project(system: System, box: Box, points: Floats, margins: Floats | float) -
 
     A variable near a bound moves only if it must. Points that do not converge are left out.
     """
-    (lo, hi), targets = limits(box), system.targets
+    (lo, hi), targets = limits_at(box, points), system.targets
+    if box.integers:  # they often pin other variables, as y = 0 does in 0 ≤ x ≤ M·y
+        left = propagated(system, box, points)
+        is_pinned, places = is_thin(left.lo, left.hi), np.clip(left.lo / 2 + left.hi / 2, lo, hi)
+        lo, hi = np.where(is_pinned, places, lo), np.where(is_pinned, places, hi)
     x, margins = np.clip(points, lo, hi), np.broadcast_to(margins, len(points))[:, None]
     working, done = np.tile(targets.lo == targets.hi, (len(x), 1)), []
     levels, before = np.zeros(working.shape), np.full(len(x), np.inf)
     for step in range(_PROJECTION_STEPS):
-        reach = scales(box, x)
+        reach = np.minimum(hi - lo, 1 + np.abs(x))
         near = reach * (_NEAR_BOUND if step else 100 * _NEAR_BOUND)
         x = np.where(x - lo < near, lo, np.where(hi - x < near, hi, x))
         values, noise, jacobians = local(system, x)
         sizes = (np.abs(jacobians) @ np.abs(x)[:, :, None])[:, :, 0]
         margin = np.minimum(margins * (sizes + 1e-3) + 2 * noise, (targets.hi - targets.lo) / 2)
+        if box.integers:  # a row that nothing can move has no use for a margin
+            margin *= (jacobians * reach[:, None]).any(axis=2)
         wanted = np.clip(values, targets.lo + margin, targets.hi - margin)
         entering = ~working & (np.abs(wanted - values) > margin / 2)
         levels, working = np.where(entering, wanted, levels), working | entering
@@ -99,7 +127,53 @@ def project(system: System, box: Box, points: Floats, margins: Floats | float) -
         going &= np.isfinite(x + steps).all(axis=1)
         x, before = np.clip(x + steps, lo, hi)[going], errors[going]
         working, levels, margins = working[going], levels[going], margins[going]
+        lo, hi = lo[going], hi[going]
     return np.concatenate(done)
+
+
+class Face(NamedTuple):
+    """A point, and what is taken to be active there."""
+
+    x: Floats
+    is_pinned: Flags  # the variables that are at a bound or at zero, or that cannot move
+    is_held: Flags  # the rows that are zero: the equations, and some inequalities
+
+
+def settle(system: System, box: Box, x: Floats, near: float) -> Face | None:
+    """Gauss-Newton steps onto all the constraints and bounds that are `near`, or violated.
+
+    Unlike `project`, this needs no interior. None if they seem to have no point in common.
+    """
+    lo, hi = limits_at(box, x)
+    x, is_pinned, before = np.clip(x, lo, hi), lo == hi, np.inf
+    is_held = np.arange(len(system)) < system.equations
+    allowances = np.where(is_held, system.targets.hi / 2, 0.0)
+    for _ in range(2 * _PROJECTION_STEPS):
+        reach, count = scales(box, x), is_pinned.sum() + is_held.sum()
+        for place in np.clip(0.0, lo, hi), lo, hi:
+            is_close = np.abs(x - place) <= near * reach
+            x, is_pinned = np.where(is_close, place, x), is_pinned | is_close
+        values, noise, jacobian = (part[0] for part in local(system, x[None]))
+        if not np.isfinite(values).all():
+            return None
+        sizes, matrix = np.abs(jacobian) @ np.abs(x), jacobian * (reach * ~is_pinned)
+        rounding = 4 * noise + 2.0**-50 * sizes + 1e-30
+        is_held[:-1] |= (values >= -near * np.abs(matrix).max(axis=1) - rounding)[:-1]
+        misses = -(values + system.is_strict * 2.0**-42 * (sizes + 1e-3)) * is_held
+        error = (np.abs(misses) / rounding).max()
+        is_stalled = error > before / 2 and count == is_pinned.sum() + is_held.sum()
+        if error <= 1 or is_stalled:
+            break
+        moving = is_held & matrix.any(axis=1)
+        step = least_norm(matrix[None, moving], misses[None, moving])[0] * reach
+        if not np.isfinite(step).all():
+            return None
+        x, before = np.clip(x + step, lo, hi), error
+    # An inequality that the others keep from its limit is none the worse for that.
+    is_slack = (misses > 0) & (np.arange(len(system)) >= system.equations)
+    is_met = (np.abs(misses) <= 100 * rounding + allowances) | is_slack
+    is_held &= ~system.is_strict & ~(is_slack & (misses > 100 * rounding))
+    return Face(x, is_pinned, is_held) if is_met.all() else None
 
 
 @contextmanager
@@ -121,7 +195,7 @@ def descend(system: System, box: Box, x: Floats, iterations: int) -> tuple[Float
     """Where SLSQP ends from x, and its number of evaluations. The objective is the last row."""
     from scipy.optimize import Bounds, minimize
 
-    lo, hi = limits(box)
+    lo, hi = limits_at(box, x)
     start = np.clip(x, lo, hi)
     free = np.flatnonzero(hi > lo)
     unit, first = scales(box, start)[free], local(system, start[None])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from rigopt.ad._objective import Objective
@@ -10,9 +12,10 @@ from rigopt.interval import Interval
 from rigopt.interval._interval import point
 from rigopt.interval._numbers import Floats
 from rigopt.model._box import Box
-from rigopt.search.engine import Flags, any_side, has_fixed_integers
+from rigopt.search.engine import Flags, any_side, nonempty
 from rigopt.verify._feasible import Feasibility
-from rigopt.verify._suggest import descend, project
+from rigopt.verify._interior import InteriorPoint
+from rigopt.verify._suggest import descend, is_thin, limits_at, project, propagated, settle
 from rigopt.verify.linear._inflation import VerificationError
 
 from ._incumbent import Incumbent
@@ -20,6 +23,11 @@ from ._incumbent import Incumbent
 # How far inside the inequalities a point is put, relative to their terms: usually, and to polish.
 _MARGIN, _FINE_MARGINS = 2.0**-42, 2.0 ** np.array([-54.0, -51.0, -47.0, -42.0])
 _PROOFS = 2  # for one call
+# How near a constraint or a bound must be to count as active, in the order of our attempts.
+_NEAR = 1e-7, 1e-4, 1e-10, 1e-14
+_LOSS = 1e-8  # of the objective, relative to 1 + its size, that a proof of feasibility may cost
+_FEW = 15  # variables, up to which SLSQP is quicker than the interior-point method
+_ITERATIONS = 150
 
 
 class FeasibleIncumbent(Incumbent):
@@ -29,42 +37,77 @@ class FeasibleIncumbent(Incumbent):
         super().__init__(objective, box, plain_cost)
         self._evaluation_cost = 50_000 + 2 * plain_cost  # the first part is SLSQP's Python
         self._system, self._feasibility = system, Feasibility(system, box)
+        self._interior = InteriorPoint(system)
 
     def judge(self, boxes: Interval) -> tuple[Interval, Flags]:
         values, grades = self._system.tape.evaluate(boxes)
         return values[:, -1], ~any_side(~self._system.holds(values, grades))
 
+    def _viable(self, points: Floats) -> Floats:
+        """Without those whose integers are seen to allow no better feasible point."""
+        if not self._box.integers:
+            return points
+        return points[nonempty(propagated(self._system, self._box, points, self.bound))]
+
     def repair(self, points: Floats, margins: Floats | float = _MARGIN) -> None:
-        """Move finite points onto the constraints, and offer those that can be proved feasible."""
-        system = self._system
-        if system.jacobian is None or not len(points):
+        """Move finite points onto the constraints, and offer those that can be proved feasible.
+
+        Integer variables are rounded, and then stay.
+        """
+        if self._system.jacobian is None or not len(given := self._viable(points)):
             return
         self.evaluations += 10
-        given, points = points, project(system, self._box, points, margins)
+        points = project(self._system, self._box, given, margins)
         # Degenerate solutions, which have no feasible neighbourhood, are often round numbers.
         rounded = np.nan_to_num(np.concatenate([np.round(given, 2), np.round(given, 6)]))
         self.evaluate(np.concatenate([points, rounded]))
-        if system.equations:
+        if len(points) and (self._system.equations or self._box.integers):
             values = self.judge(point(points))[0].hi
             for best in np.argsort(values)[:_PROOFS]:
                 if values[best] < self.bound:
-                    self._prove_near(points[best])
+                    self._prove_near(points[best], _NEAR[-1])
 
-    def _prove_near(self, x: Floats) -> None:
-        self.evaluations += 10
-        try:
-            enclosure = self._feasibility.enclose(x)
-        except VerificationError:
+    def _prove_near(self, x: Floats, near: float) -> None:
+        """Offer a point at which all is active that is so near to being active at x."""
+        self.evaluations += 5
+        if (face := settle(self._system, self._box, x, near)) is None:
             return
-        if has_fixed_integers(enclosure[None], self._box)[0]:
-            self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
+        self.evaluate(face.x[None])
+        if self.judge(point(face.x[None]))[0].hi[0] < self.bound:
+            self.evaluations += 10 + len(x)
+            with suppress(VerificationError):
+                enclosure = self._feasibility.enclose(face)
+                self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
+
+    def _secure(self, x: Floats) -> bool:
+        """Offer feasible points near a local solver's. True if the bound is then about as low."""
+        height = self.judge(point(x[None]))[0].hi[0]
+        enough = height + _LOSS * (1 + abs(height))
+        self.repair(x[None])
+        for near in _NEAR:
+            if self.bound > enough:
+                self._prove_near(x, near)
+        return bool(self.bound <= enough)
 
     def descend_from(self, x: Floats) -> Floats:
-        if self._system.jacobian is not None:
-            x, count = descend(self._system, self._box, x, iterations=40 + 2 * len(x))
+        """Round the integer variables, and offer a local minimiser in the others, found from x."""
+        system, box = self._system, self._box
+        if system.jacobian is None or not len(self._viable(x[None])):
+            return x
+        left = propagated(system, box, x[None])[0]
+        if left.is_empty.any():
+            return x
+        lo, hi = (np.clip(end, *limits_at(box, x)) for end in (left.lo, left.hi))
+        if np.count_nonzero(~is_thin(lo, hi)) <= _FEW:
+            end, count = descend(system, box, x, iterations=40 + 2 * len(x))
             self.evaluations += 2 * count + 10
-            self.repair(x[None])
-        return x
+            if self._secure(end):
+                return end
+        end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, _ITERATIONS)
+        self.evaluations += 6 * count + 10
+        if not is_hopeless:
+            self._secure(end)
+        return end
 
     def adopt(self, enclosure: Interval, value: Interval) -> None:
         """The box holds a feasible point, which rounding may make infeasible."""
