@@ -18,6 +18,7 @@ SPLIT_DECAY = 0.35
 _HUGE = 1e100
 # A function whose slopes vary by this share of their size has its full say.
 _NONLINEAR = 1 / 30
+_REACH = 2  # an objective has half its say if the gap is so many times its variation
 
 
 class Slopes(NamedTuple):
@@ -39,18 +40,21 @@ class Slopes(NamedTuple):
         return cls(steepness, spread)
 
 
-def shares(boxes: Interval, slopes: Slopes, voters: Flags | None = None) -> Floats:
+def shares(
+    boxes: Interval, slopes: Slopes, voters: Flags | None = None, gaps: Floats | float = 0.0
+) -> Floats:
     """Each function divides a vote among the sides, by how much it may change along them.
 
     One that is nearly linear on the box has less to give: splitting would not help it, and its
-    variables may be settled already.
+    variables may be settled already. So has an objective that varies far less than the `gaps` by
+    which the boxes' bounds must still rise.
     """
     widths = np.clip(boxes.hi - boxes.lo, 0, _HUGE)[:, :, None]
     totals = slopes.steepness @ widths + 1e-200
     votes = np.minimum(slopes.spread @ widths / totals / _NONLINEAR, 1.0)
     if voters is not None and voters.shape[1] == votes.shape[1]:
         votes *= voters[:, :, None]
-        votes[:, -1] = 1.0  # the objective
+        votes[:, -1, 0] = totals[:, -1, 0] / (totals[:, -1, 0] + gaps / _REACH)  # the objective
     weights = ((votes / totals).swapaxes(1, 2) @ slopes.steepness)[:, 0] * widths[:, :, 0]
     return weights / (weights.max(axis=1, keepdims=True) + 1e-300)
 

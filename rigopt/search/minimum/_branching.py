@@ -79,7 +79,8 @@ class LagrangianRule:
     def weights(self, cells: Cells) -> Floats:
         boxes, system = cells.boxes, self._system
         slopes = Slopes.of(cells.jacobians, cells.grades < Grade.CONTINUOUS, system)
-        weights = 0.3 * shares(boxes, slopes, ~cells.slack)
+        gaps = np.nan_to_num(self._incumbent.bound - cells.lower, posinf=0.0).clip(0)
+        weights = 0.3 * shares(boxes, slopes, ~cells.slack, gaps)
         if cells.jacobians is not None:
             errors = (np.abs(cells.multipliers).clip(max=1e50)[:, None] @ slopes.spread)[:, 0]
             errors *= np.clip(boxes.hi - boxes.lo, 0, 1e100)
