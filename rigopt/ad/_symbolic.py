@@ -10,6 +10,7 @@ from rigopt.expr._graph import Graph
 from rigopt.expr._kernels import Ints
 from rigopt.expr._partials import RULES
 from rigopt.expr._simplify import apply
+from rigopt.expr._summand import summand, term_of
 from rigopt.expr._tape import Tape
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds
@@ -45,7 +46,10 @@ class _Sums:
 
     def add(self, target: int, factor: int, node: int, position: int) -> None:
         """Add factor · ∂node/∂(its argument at `position`) to the sum of `target`."""
-        graph, op, partial = self.graph, ops.ADD, self._partial(node, position)
+        self.add_product(target, factor, self._partial(node, position))
+
+    def add_product(self, target: int, factor: int, partial: int) -> None:
+        graph, op = self.graph, ops.ADD
         if partial == self._minus_one:
             op = ops.SUB
         elif graph.one in (factor, partial):
@@ -65,15 +69,31 @@ def reverse_sweep(graph: Graph, output: int) -> list[int]:
 
 
 def _adjoints(graph: Graph, needed: list[int]) -> dict[int, int]:
-    """The derivatives of the last of these nodes by those that it needs."""
+    """The derivatives of the last of these nodes by the others, and by their arguments."""
     adjoints = _Sums(graph, {needed[-1]: graph.one})
     for node in reversed(needed):
         code, *arguments = graph.nodes[node]
-        if code >= 0 and node in adjoints.of:
+        if code == ops.SUM.code and node in adjoints.of:
+            for shared, partial in _partials_of_sum(graph, node).items():
+                adjoints.add_product(shared, adjoints.of[node], partial)
+        elif code >= 0 and node in adjoints.of:
             for position, argument in enumerate(arguments):
                 if argument not in graph.constants:
                     adjoints.add(argument, adjoints.of[node], node, position)
     return adjoints.of
+
+
+def _over_same_rows(graph: Graph, total: int, term: int) -> int:
+    """The derivative of a sum is the sum of its term's derivative."""
+    return term if term == graph.zero else apply(graph, ops.SUM, graph.nodes[total][1], term)
+
+
+def _partials_of_sum(graph: Graph, total: int) -> dict[int, int]:
+    """A sum over data is a function of the values that its rows share: its derivatives by those."""
+    inputs, _, operations = summand(graph, [term := term_of(graph, total)])
+    slopes = _adjoints(graph, operations) if operations else {term: graph.one}
+    shared = [node for node in inputs if node in slopes and node not in graph.constants]
+    return {node: _over_same_rows(graph, total, slopes[node]) for node in shared}
 
 
 def forward_sweep(graph: Graph, outputs: Sequence[int], direction: dict[int, int]) -> list[int]:
@@ -81,7 +101,10 @@ def forward_sweep(graph: Graph, outputs: Sequence[int], direction: dict[int, int
     tangents = _Sums(graph, direction)
     for node in graph.needed_by(outputs):
         record = graph.nodes[node]
-        if record[0] >= 0:
+        if record[0] == ops.SUM.code:
+            if record[2] in tangents.of:
+                tangents.of[node] = _over_same_rows(graph, node, tangents.of[record[2]])
+        elif record[0] >= 0:
             for position, argument in enumerate(record[1:]):
                 if argument in tangents.of:
                     tangents.add(node, tangents.of[argument], node, position)

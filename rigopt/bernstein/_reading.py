@@ -36,6 +36,7 @@ def sides_of(box: Box) -> list[Side]:
 def read(f: Function, box: Any, args: Any) -> tuple[Graph, int, Box]:
     box = read_box(box)
     graph = Graph(box.dimension, box.fixed)
+    graph.takes_columns = False  # each term is multiplied out
     with checked_reading(graph, box.outer, box.names):
         output = read_function(graph, f, box.names, args)
     return graph, output, box

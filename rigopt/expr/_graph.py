@@ -6,6 +6,7 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from rigopt._stored import Fields, stored_as
 from rigopt.interval import Interval, _numbers, pi
 from rigopt.interval._interval import as_interval
 from rigopt.rules._operations import OPERATIONS, Operation
+
+from ._column import Column
 
 VARIABLE, CONSTANT = -1, -2
 
@@ -52,6 +55,8 @@ class Graph:
     A node is `(operation code, *arguments)`, `(VARIABLE, position)` or `(CONSTANT,)`. Nothing that
     walks a graph recurses. The first nodes are the function's variables, and `inputs` are what
     the function is given for them: a variable with a `fixed` value is that constant.
+
+    Some constants may be `columns` of data, which stand only under a `SUM`: see `_summand.py`.
     """
 
     is_as_written = False  # if so, nothing is simplified
@@ -59,6 +64,8 @@ class Graph:
     types: Any = None  # the `Types` of a Python function whose roundoff is analysed
     readings: list[Any] | None = None  # the functions traced into it, while the guard collects them
     coarsest: type[np.floating] = np.float64  # of the types of the data that they have used
+    columns: Mapping[int, Column] = MappingProxyType({})  # by node
+    takes_columns = True  # if not, tracing gives each element of an array its own nodes
 
     def __init__(self, dimension: int, fixed: Mapping[int, Any] | None = None) -> None:
         self.dimension = dimension
@@ -134,6 +141,18 @@ class Graph:
         if key not in self._known:
             self._known[key] = self._new_constant(Constant(lo, hi, None))
         return self._known[key]
+
+    def column(self, column: Column, key: Hashable = None) -> int:
+        """A node for a column of numbers. As for `enclosed`, a `key` may name them."""
+        if column.values.is_empty.any():
+            raise ValueError("an empty Interval cannot be a constant in a function")
+        lo, hi = float(column.values.lo.min()), float(column.values.hi.max())
+        if key is None:  # two columns with the same bounds need not hold the same numbers
+            key = ("column", column.digest) if column.is_exact else object()
+        node = self.enclosed(key, lo, hi)
+        if lo < hi and node not in self.columns:
+            self.columns = {**self.columns, node: column}
+        return node
 
     def keys_of_enclosed(self) -> dict[int, Hashable]:
         """For each constant that is not known exactly, the key that `enclosed` was given."""

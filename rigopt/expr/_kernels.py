@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from rigopt.interval._numbers import Floats
 from rigopt.kernels._compiler import INT, helper, kernel, reads, writes
 from rigopt.kernels._lanes import LANES
-from rigopt.rules._rows import GROUP, call_row
+from rigopt.rules import _arithmetic
+from rigopt.rules._rows import GROUP, call_row, scalar
 from rigopt.rules._span import Grade
 
 Ints = NDArray[np.int64]
@@ -75,7 +76,17 @@ def _store(rows: Floats, registers: Ints, block: Ints, out: Floats) -> None:
                 out[field, box, r] = rows[_index(registers[r]), i // LANES, field, i % LANES]
 
 
-_TAPE = reads(2, INT), reads(2), reads(1, INT), reads(1, INT), INT
+@helper
+def _load_sums(rows: Floats, registers: Ints, block: Ints, sums: Floats) -> None:
+    """The reverse of `_store`, for the sums over data, which `sum_rows` has computed."""
+    for r in range(len(registers)):
+        for i in range(-(-len(block) // LANES) * LANES):
+            box = _index(block[min(i, len(block) - 1)])
+            for field in range(3):
+                rows[_index(registers[r]), i // LANES, field, i % LANES] = sums[field, box, r]
+
+
+_TAPE = reads(2, INT), reads(2), reads(1, INT), INT, reads(1, INT), reads(3), reads(1, INT)
 
 
 @kernel(*_TAPE, reads(2), reads(2), writes(3))
@@ -83,8 +94,10 @@ def evaluate(
     forward: Ints,
     constants: Floats,
     variables: Ints,
-    outputs: Ints,
     registers: int,
+    sum_registers: Ints,
+    sums: Floats,
+    outputs: Ints,
     lo: Floats,
     hi: Floats,
     values: Floats,
@@ -94,6 +107,7 @@ def evaluate(
     for start in range(0, len(lo), size):
         block = boxes[start : start + size]
         _load(rows, variables, lo, hi, block)
+        _load_sums(rows, sum_registers, block, sums)
         _sweep(rows, forward, block)
         _store(rows, outputs, block, values)
 
@@ -111,8 +125,10 @@ def contract(
     forward: Ints,
     constants: Floats,
     variables: Ints,
-    outputs: Ints,
     registers: int,
+    sum_registers: Ints,
+    sums: Floats,
+    outputs: Ints,
     backward: Ints,
     targets: Floats,
     passes: int,
@@ -134,6 +150,7 @@ def contract(
         for start in range(0, waiting, size):
             block = queue[start : min(start + size, waiting)]
             _load(rows, variables, lo, hi, block)
+            _load_sums(rows, sum_registers, block, sums)  # they hold on the smaller box too
             _sweep(rows, forward, block)
             _store(rows, outputs, block, values)
             for o in range(len(outputs)):
@@ -165,3 +182,61 @@ def contract(
                     again += 1
         waiting = again
     return work
+
+
+_add = scalar(_arithmetic.add)
+
+
+@helper
+def _fill(register: Floats, lo: float, hi: float, grade: float) -> None:
+    for group in range(len(register)):
+        for lane in range(LANES):
+            register[group, 0, lane], register[group, 1, lane] = lo, hi
+            register[group, 2, lane] = grade
+
+
+@helper
+def _sweep_rows(code: Ints, addresses: Ints, columns: Ints, first: int, groups: int) -> None:
+    """On so many groups of rows. The last registers are windows on the columns."""
+    for c in range(len(columns)):
+        addresses[len(addresses) - len(columns) + c] = columns[c] + 8 * GROUP * first
+    for j in range(len(code)):
+        result, x = addresses[code[j, 1]], addresses[code[j, 2]]
+        call_row(code[j, 0], result, x, addresses[code[j, 3]], addresses[code[j, 4]], groups)
+
+
+@kernel(reads(2, INT), reads(1, INT), INT, reads(3), INT, INT, writes(3), optional=True)
+def sum_rows(
+    code: Ints, columns: Ints, count: int, inputs: Floats, start: int, stop: int, sums: Floats
+) -> None:
+    """Sums over `count` rows of the columns at these addresses, for the boxes from start to stop.
+
+    The registers hold the inputs, the result of each instruction, and the columns. The last
+    instructions add the terms to running totals. Each lane of a block has its own total, so that
+    no term goes through more than a small share of the roundings.
+    """
+    registers = inputs.shape[2] + len(code)
+    rows, first_total = _registers(registers, count, 0, np.empty((0, 2))), registers - sums.shape[2]
+    addresses = np.empty(registers + len(columns), np.int64)
+    for r in range(registers):
+        addresses[r] = np.int64(rows.ctypes.data) + r * rows.strides[0]
+    size, whole = rows.shape[1], count // LANES  # in groups
+    for box in range(start, stop):
+        for r in range(inputs.shape[2]):
+            _fill(rows[r], inputs[0, box, r], inputs[1, box, r], inputs[2, box, r])
+        for r in range(first_total, registers):
+            _fill(rows[r], 0.0, 0.0, SMOOTH)
+        if count % LANES:  # this group goes first, so that its spare lanes can be put back to zero
+            _sweep_rows(code, addresses, columns, whole, 1)
+            for r in range(first_total, registers):
+                for lane in range(count % LANES, LANES):
+                    rows[r, 0, 0, lane], rows[r, 0, 1, lane], rows[r, 0, 2, lane] = 0.0, 0.0, SMOOTH
+        for first in range(0, whole, size):
+            _sweep_rows(code, addresses, columns, first, min(size, whole - first))
+        for s in range(sums.shape[2]):
+            totals, total, grade = rows[first_total + s], (0.0, 0.0), SMOOTH
+            for group in range(size):
+                for lane in range(LANES):
+                    total = _add(total, (totals[group, 0, lane], totals[group, 1, lane]))
+                    grade = min(grade, totals[group, 2, lane])
+            sums[0, box, s], sums[1, box, s], sums[2, box, s] = total[0], total[1], grade

@@ -10,11 +10,14 @@ import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from rigopt.interval import Interval
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 from rigopt.rules._span import Grade
 
+from ._column import Column
 from ._graph import MAX_EXACT_BITS, Graph
 from ._tape import Tape
 from ._written import WrittenGraph
@@ -71,9 +74,19 @@ def transplant(
 ) -> list[int]:
     """The same functions in another graph, whose first inputs stand for `variables`, or for all."""
     twins = dict(zip(variables or range(old.dimension), new.inputs, strict=False))
+    return substitute(old, outputs, new, twins)
+
+
+def substitute(old: Graph, outputs: Sequence[int], new: Graph, given: dict[int, int]) -> list[int]:
+    """The same in general: some nodes of the old graph, as its variables, have `given` twins."""
+    twins = dict(given)
     for node in old.needed_by(outputs):
+        if node in twins:
+            continue
         if (op := old.op(node)) is not None:
             twins[node] = apply(new, op, *(twins[argument] for argument in old.nodes[node][1:]))
+        elif node in old.columns:
+            twins[node] = new.column(old.columns[node])
         elif node in old.constants:
             lo, hi, exact = old.constants[node]
             twins[node] = new.enclosed(object(), lo, hi) if exact is None else new.constant(exact)
@@ -105,6 +118,8 @@ def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
         if result is not None:
             return graph.constant(result)
     node = graph.operation(op, *arguments)
+    if op is not ops.SUM and any(a in graph.columns for a in arguments):
+        return _fold_rows(graph, op, node)
     value, grade = Tape(graph, [node]).evaluate(Interval.entire((1, 0)))
     if grade.item() < Grade.DEFINED or value.is_empty.any():
         return node  # as a constant it would pass for defined
@@ -112,6 +127,20 @@ def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
     if graph.uncertain.intersection(arguments) and graph.exact(node) is None:
         graph.uncertain.add(node)
     return node
+
+
+def _fold_rows(graph: Graph, op: Operation, node: int) -> int:
+    """An operation on columns and numbers gives a column."""
+    operands = [
+        graph.columns[a].values if a in graph.columns else Interval(*graph.constants[a][:2])
+        for a in graph.nodes[node][1:]
+    ]
+    alone = Graph(op.arity)
+    tape = Tape(alone, [alone.operation(op, *alone.inputs)])
+    values, grades = tape.evaluate(np.stack(np.broadcast_arrays(*operands), axis=1))
+    if grades.min() < Grade.DEFINED or values.is_empty.any():
+        return node
+    return graph.column(Column(values[:, 0]), ("value of", node))
 
 
 def _neg(graph: Graph, x: int) -> int | None:

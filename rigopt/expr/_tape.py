@@ -11,15 +11,15 @@ import numpy as np
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds
 from rigopt.interval._numbers import Floats
-from rigopt.rules._operations import OPERATIONS
+from rigopt.rules._operations import OPERATIONS, SUM
 from rigopt.rules._rows import forward_address, reverse_address
 
 from . import _kernels
 from ._graph import CONSTANT, VARIABLE, Graph
 from ._kernels import Ints
+from ._sweeps import ARB_COST, sweeps
 
 _NO_NODES, _UNWANTED = np.empty(0, dtype=np.int64), np.empty((0, 0, 0))
-_ARB_COST = 2000  # of an instruction that goes through Arb, in ordinary ones
 _CHUNK = 1 << 15  # nodes, between two looks at the clock
 _PADDING = [(0, 0, 0), (0, 0), (0,), ()]
 
@@ -33,7 +33,11 @@ class Contraction(NamedTuple):
 
 
 class Tape:
-    """The instructions that compute some outputs of a graph. Each node has its own register."""
+    """The instructions that compute some outputs of a graph. Each node has its own register.
+
+    Sums over data are computed apart, and loaded like the variables. The register of a node that
+    has a value for each row encloses them all.
+    """
 
     def __init__(self, graph: Graph, outputs: Sequence[int]) -> None:
         self._graph, self._output_nodes = graph, list(outputs)
@@ -56,13 +60,20 @@ class Tape:
         bounds = [graph.constants[n][:2] for n in self._numbers[constants].tolist()]
         self._constants = np.array(bounds, dtype=np.float64).reshape(-1, 2)
         self._outputs = self._registers(np.array(self._output_nodes, dtype=np.int64))
+        self._sweeps = sweeps(graph, needed) if graph.columns else []
+        self._sums = _NO_NODES
+        if self._sweeps:
+            self._sums = self._registers(np.concatenate([each.sums for each in self._sweeps]))
+            self._inputs = [self._registers(np.array(s.inputs, np.int64)) for s in self._sweeps]
+            operations &= codes != SUM.code
         self._codes = codes[operations]
         addresses = np.zeros(len(OPERATIONS), dtype=np.int64)
-        self._cost = len(needed)
+        self._cost_of_sums = sum(sweep.cost for sweep in self._sweeps)
+        self._cost = len(needed) + self._cost_of_sums
         for code in set(self._codes.tolist()):
             addresses[code] = forward_address(OPERATIONS[code])
             if OPERATIONS[code].uses_arb:
-                self._cost += _ARB_COST * int(np.count_nonzero(self._codes == code))
+                self._cost += ARB_COST * int(np.count_nonzero(self._codes == code))
         self._forward = np.column_stack(
             [
                 addresses[self._codes],
@@ -72,7 +83,7 @@ class Tape:
         )
 
     def __len__(self) -> int:
-        """The cost of one box: the number of registers, and more for calls into Arb."""
+        """The cost of one box: the number of registers, and more for Arb and for data."""
         return self._cost
 
     def _registers(self, nodes: Ints) -> Ints:
@@ -103,17 +114,26 @@ class Tape:
             )
         return code[code[:, :, 0] != 0]
 
-    def _program(self, n: int) -> tuple[Any, ...]:
-        if self._dimension > n:
-            raise ValueError(f"boxes of {n} variables are too few for this tape")
-        registers = max(len(self._numbers), 1)
-        return self._forward, self._constants, self.variables, self._outputs, registers
+    def _program(self, lo: Floats, hi: Floats) -> tuple[Any, ...]:
+        """What the kernels need to run on these boxes, which includes the sums over data."""
+        if self._dimension > lo.shape[1]:
+            raise ValueError(f"boxes of {lo.shape[1]} variables are too few for this tape")
+        code = self._forward, self._constants, self.variables, max(len(self._numbers), 1)
+        if not self._sweeps:
+            return *code, _NO_NODES, _UNWANTED, self._outputs
+        # The inputs of a sweep need only the sums of earlier ones.
+        sums, done = np.zeros((3, len(lo), len(self._sums))), 0
+        for sweep, registers in zip(self._sweeps, self._inputs, strict=True):
+            inputs = np.empty((3, len(lo), len(registers)))
+            _kernels.evaluate(*code, self._sums, sums, registers, lo, hi, inputs)
+            sums[:, :, done : (done := done + len(sweep.sums))] = sweep(inputs)
+        return *code, self._sums, sums, self._outputs
 
     def evaluate(self, boxes: Interval) -> tuple[Interval, Floats]:
         """On boxes (k, n): the outputs' ranges and their grades, both (k, outputs)."""
         values = np.empty((3, len(boxes), len(self._outputs)))
         lo, hi = np.ascontiguousarray(boxes.lo), np.ascontiguousarray(boxes.hi)
-        _kernels.evaluate(*self._program(boxes.shape[1]), lo, hi, values)
+        _kernels.evaluate(*self._program(lo, hi), lo, hi, values)
         return from_bounds(values[0], values[1]), values[2]
 
     def contract(
@@ -146,5 +166,6 @@ class Tape:
     ) -> int:
         """The same in place, on the bounds (2, k, n) of boxes. Gives the work."""
         limits = np.array([targets.lo, targets.hi]).T.reshape(len(self._outputs), 2).copy()
-        program = *self._program(bounds.shape[2]), self._backward, limits, max(passes, 1)
-        return len(self) * _kernels.contract(*program, bounds, values, watched, ranges)
+        program = *self._program(bounds[0], bounds[1]), self._backward, limits, max(passes, 1)
+        done = _kernels.contract(*program, bounds, values, watched, ranges)
+        return len(self) * done - (done - bounds.shape[1]) * self._cost_of_sums

@@ -111,4 +111,5 @@ def extracted(graph: Graph, terms: Iterable[Term], variables: Sequence[int]) -> 
 
 def structure(graph: Graph, output: int) -> Hashable:
     """Where this is equal, so is every enclosure that is computed from the graphs."""
-    return output, tuple(graph.nodes), tuple(graph.constants.items())
+    data = tuple((node, column.digest) for node, column in graph.columns.items())
+    return output, tuple(graph.nodes), tuple(graph.constants.items()), data

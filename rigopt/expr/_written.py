@@ -49,7 +49,7 @@ def is_at_operator() -> bool:
 class WrittenGraph(Graph):
     """Nothing is simplified or folded. Equal operations are shared, since they round alike."""
 
-    is_as_written = True
+    is_as_written, takes_columns = True, False
 
     def __init__(self, dimension: int, language: Literal["python", "text", "fpcore"]) -> None:
         super().__init__(dimension)

@@ -22,7 +22,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from rigopt.expr._graph import VARIABLE, Graph
+from rigopt.expr._summand import rows_of, term_of
 from rigopt.interval._numbers import Exact
+from rigopt.rules import _operations as ops
 
 from ._box import Box
 from ._model import Model
@@ -100,35 +102,91 @@ def _folded_from(key: Hashable) -> int | None:
     return key[1] if isinstance(key, tuple) and key[0] == "value of" else None
 
 
-def _prints(graph: Graph, outputs: Sequence[int]) -> list[_Print]:
-    keys = graph.keys_of_enclosed()
-    sources = {node: _folded_from(key) for node, key in keys.items()}
-    needed: set[int] = set()
-    new = set(outputs)
-    while new:
-        needed.update(reached := graph.needed_by(new))
-        new = {source for node in reached if (source := sources.get(node)) is not None} - needed
-    prints: dict[int, _Print] = {}
-    alike: Counter[tuple[float, float]] = Counter()
-    for node in sorted(needed):
+class _Prints:
+    """A sum over data has the print of its terms written out, as it has if they are few."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[int]) -> None:
+        self._graph, self._keys = graph, graph.keys_of_enclosed()
+        self._sources = {node: _folded_from(key) for node, key in self._keys.items()}
+        self._alike: Counter[tuple[float, float]] = Counter()
+        self._within: dict[tuple[int, int], _Print] = {}  # by node and row
+        self._bounds = {
+            node: list(zip(column.values.lo.tolist(), column.values.hi.tolist(), strict=True))
+            for node, column in graph.columns.items()
+        }
+        self._by_row = set(graph.columns)
+        self.of: dict[int, _Print] = {}  # for a node with many rows, that of the latest
+        for node in self._needed(outputs):
+            op = graph.op(node)
+            if op is ops.SUM:
+                self.of[node] = self._sum(node)
+            elif op is not None and not self._by_row.isdisjoint(graph.nodes[node][1:]):
+                self._by_row.add(node)
+            elif node not in self._by_row:
+                self.of[node] = self._print(node)
+
+    def _needed(self, outputs: Sequence[int]) -> list[int]:
+        needed: set[int] = set()
+        new = set(outputs)
+        while new:
+            needed.update(reached := self._graph.needed_by(new))
+            new = {s for node in reached if (s := self._sources.get(node)) is not None} - needed
+        return sorted(needed)
+
+    def _sum(self, total: int) -> _Print:
+        graph, value, domain = self._graph, 0, 0
+        term = term_of(graph, total)
+        nodes = self._with_rows(term)
+        for row in range(rows_of(graph, total)):
+            for node in nodes:
+                self.of[node] = self._print(node, row)
+            value, domain = value + self.of[term].value, domain + self.of[term].domain
+        return _Print(value % _PRIME, domain % _PRIME)
+
+    def _with_rows(self, term: int) -> list[int]:
+        found, pending = set(), [term]
+        while pending:
+            if (node := pending.pop()) in self._by_row and node not in found:
+                found.add(node)
+                source = self._sources.get(node)
+                pending += self._graph.nodes[node][1:] if source is None else [source]
+        return sorted(found)
+
+    def _exact(self, node: int, row: int) -> Exact | None:
+        if node not in self._bounds:
+            return self._graph.exact(node)
+        lo, hi = self._bounds[node][row]
+        return lo if lo == hi else None
+
+    def _print(self, node: int, row: int = 0) -> _Print:
+        graph = self._graph
         code, *arguments = graph.nodes[node]
         if code == VARIABLE:
-            prints[node] = _Print(_hash("variable", arguments[0]))
-        elif (op := graph.op(node)) is not None:
-            last = graph.exact(arguments[-1])
-            prints[node] = _operation(op.name, [prints[a] for a in arguments], last)
-        elif (exact := graph.exact(node)) is not None:
-            prints[node] = _Print(_residue(exact))
-        elif (source := sources[node]) is not None:
-            prints[node] = prints[source]
-        elif isinstance(key := keys[node], Decimal):
-            prints[node] = _Print(_residue(key))
-        elif key == "pi":
-            prints[node] = _Print(_hash("pi"))
-        else:  # some number in an interval; another in the same interval need not be equal
-            bounds = graph.constants[node][:2]
-            alike[bounds] += 1
-            prints[node] = _Print(_hash("within", *map(_residue, bounds), alike[bounds]))
+            return _Print(_hash("variable", arguments[0]))
+        if (op := graph.op(node)) is not None:
+            if op is ops.WHERE and (truth := self._exact(arguments[0], row)) is not None:
+                return self.of[arguments[1 if truth else 2]]
+            last = self._exact(arguments[-1], row)
+            return _operation(op.name, [self.of[a] for a in arguments], last)
+        if (exact := self._exact(node, row)) is not None:
+            return _Print(_residue(exact))
+        if (source := self._sources[node]) is not None:
+            return self.of[source]
+        if isinstance(key := self._keys[node], Decimal):
+            return _Print(_residue(key))
+        if key == "pi":
+            return _Print(_hash("pi"))
+        # Some number in an interval; another in the same interval need not be equal.
+        if (node, row) not in self._within:
+            bounds = self._bounds[node][row] if node in self._bounds else graph.constants[node][:2]
+            self._alike[bounds] += 1
+            value = _hash("within", *map(_residue, bounds), self._alike[bounds])
+            self._within[node, row] = _Print(value)
+        return self._within[node, row]
+
+
+def _prints(graph: Graph, outputs: Sequence[int]) -> list[_Print]:
+    prints = _Prints(graph, outputs).of
     return [prints[output] for output in outputs]
 
 

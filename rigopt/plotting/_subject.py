@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from rigopt._stored import stored_as
+from rigopt.expr._column import Column
 from rigopt.expr._graph import Constant, Graph
 from rigopt.expr._tape import Tape
 from rigopt.model._constraint import Constraint
@@ -22,17 +23,19 @@ class Subject:
     variables: Variables
     objective: int | None
     constraints: tuple[Constraint, ...]
+    columns: dict[int, Column] | None = None
 
     @classmethod
     def of(cls, model: Model) -> Subject:
         last = max([model.objective or 0, *(each.node for each in model.constraints)])
         nodes, constants = model.graph.nodes[: last + 1], model.graph.constants
         variables = Variables(model.box.outer, model.box.names)
-        return cls(nodes, constants, variables, model.objective, model.constraints)
+        columns = {node: data for node, data in model.graph.columns.items() if node <= last}
+        return cls(nodes, constants, variables, model.objective, model.constraints, columns)
 
     def tape(self) -> Tape:
         """Gives the constraints, and then the objective if there is one."""
         graph = Graph(0)
-        graph.nodes, graph.constants = self.nodes, self.constants
+        graph.nodes, graph.constants, graph.columns = self.nodes, self.constants, self.columns or {}
         objective = [] if self.objective is None else [self.objective]
         return Tape(graph, [*(each.node for each in self.constraints), *objective])

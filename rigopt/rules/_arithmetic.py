@@ -34,6 +34,11 @@ def mul(x: Span, y: Span) -> Span:
     )
 
 
+def sum_of_terms(n: Span, terms: Span) -> Span:
+    """The sum of n numbers, each of which is in `terms`."""
+    return mul(n, terms).unless(n.is_empty | terms.is_empty)
+
+
 def _div_by_positive(x: Span, y: Span) -> Span:
     """x / y for y ≥ 0 that is not [0, 0]. A bound divided by +0 is the infinity that it needs."""
     small = abs(y.lo)

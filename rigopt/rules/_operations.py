@@ -195,6 +195,10 @@ JUMP_SLOPE = Operation("jump_slope", 1, piecewise.jump_slope)
 HYPOT_SLOPE = Operation("hypot_slope", 2, radicals.hypot_slope, rare=True)
 CHAIN = Operation("chain", 2, piecewise.chain, strict=False)
 
+# Of (n, term): the sum of a term over the n rows of its columns of data. The term has a value for
+# each row, so this is no function of two numbers, and does not count as strict.
+SUM = Operation("sum", 2, basic.sum_of_terms, strict=False, rare=True)
+
 # The names of the ufuncs in scipy.special.
 SCIPY_NAMES = {ERF: "erf", ERFC: "erfc", GAMMA: "gamma", LGAMMA: "gammaln", DIGAMMA: "psi"}
 

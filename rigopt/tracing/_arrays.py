@@ -7,7 +7,7 @@ import operator
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from rigopt.interval._overloading import COMPOSITES, Arithmetic, exact_base
 from rigopt.interval._scipy import is_sparse
 from rigopt.rules import _operations as ops
 
-from . import _formulas, _idioms, _pandas, _plain, _sparse
+from . import _formulas, _idioms, _pandas, _plain, _sparse, _tall
 from ._cells import Cell, cell
 from ._refusal import Line, refuse, users_frame
 
@@ -47,6 +47,8 @@ class Element(Arithmetic):
 
     __slots__ = ("graph", "node")
     __pandas_priority__ = _pandas.SYMBOL_PRIORITY
+    is_condition = False
+    lazy_type: ClassVar[type]  # of a symbol of this kind that is one row of a deferred operation
 
     def __init__(self, graph: Graph, node: int) -> None:
         self.graph = graph
@@ -169,8 +171,8 @@ class SymbolArray(np.ndarray):
             return super().astype(dtype, *args, **options)
         if not (options.get("copy", True) or _is_integer(self)):
             return self
-        number = np.frompyfunc(lambda x: x._number() if _is_condition(x) else x, 1, 1)
-        result = _view(self.origin, as_objects(number(objects(self))))
+        values = _tall.elementwise(self.origin, _as_number, objects(self))
+        result = _view(self.origin, as_objects(values))
         return _marked(result, has_integers=to_integers)
 
     def conjugate(self) -> SymbolArray:
@@ -179,7 +181,8 @@ class SymbolArray(np.ndarray):
     conj = conjugate
 
     def dot(self, b: Any, out: Any = None) -> Any:
-        is_plain = self.origin.graph.types is None
+        is_tall = any(_tall.has_many_rows(self.origin, np.shape(x)) for x in (self, b))
+        is_plain = self.origin.graph.types is None and not (is_tall and out is None)
         return super().dot(b, out) if is_plain else np.dot(self, b, out)
 
     def tolist(self) -> Any:
@@ -201,7 +204,15 @@ def _is_mask(key: Any) -> bool:
 
 
 def _is_condition(x: Any) -> bool:
-    return isinstance(x, Element) and x._number() is not x
+    return isinstance(x, Element) and x.is_condition
+
+
+def _as_number(x: Any) -> Any:
+    return x._number() if _is_condition(x) else x
+
+
+def _as_truth(x: Element) -> Any:
+    return x._truth()
 
 
 def _is_truth(x: Any) -> bool:
@@ -240,6 +251,8 @@ def _stored(origin: Element, value: Any, *, as_numbers: bool) -> Any:
         return x if is_placeholder else origin._lift(x)
 
     origin.graph.note_types(value)
+    if (tall := _tall.lifted(origin, value)) is not None and not _is_truth(tall):
+        return tall
     return np.frompyfunc(stored, 1, 1)(objects(value))
 
 
@@ -271,6 +284,8 @@ def _lifted(origin: Element, array: Any, *, but_infinities: bool = False) -> Any
     if is_sparse(array):
         refuse(origin.graph, "a sparse matrix meets variables only in a product, written with @")
     origin.graph.note_types(array)
+    if (tall := _tall.lifted(origin, array)) is not None:
+        return tall
 
     def lift(x: Any) -> Any:
         return x if but_infinities and is_infinite(x) else origin._lift(x)
@@ -290,7 +305,7 @@ def _promoted(origin: Element, operands: Sequence[Any], *, as_arrays: bool = Fal
 def broadcast(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
     origin = next(x for array in operands for x in objects(array).flat if isinstance(x, Element))
     arrays = [_lifted(origin, x) for x in operands]
-    result = _wrap(origin, np.frompyfunc(function, len(arrays), 1)(*arrays))
+    result = _wrap(origin, _tall.elementwise(origin, function, *arrays))
     return _pandas.labelled(origin.graph, result, operands, is_elementwise=True)
 
 
@@ -371,16 +386,14 @@ def _array_ufunc(
             options["initial"] = types.convert(options["initial"], own)
     arrays = [_lifted(origin, x, but_infinities=ufunc in (*SIGNS, *_EXTREMES)) for x in arrays]
     if ufunc in _LOGIC:
-        arrays = [as_objects(np.frompyfunc(lambda x: x._truth(), 1, 1)(array)) for array in arrays]
+        arrays = [as_objects(_tall.elementwise(origin, _as_truth, array)) for array in arrays]
     if ufunc.__name__ == "real":  # from NumPy 2.5 on, `.real` is a ufunc that has no public name
         ufunc = np.positive
     scalar: Any = None if ufunc is np.matmul else _on_scalars(origin, ufunc, method)
     if ufunc is np.hypot and method == "reduce":  # so that a single element loses its sign
         options.setdefault("initial", origin._lift(0))
-    identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
-    generic = ufunc if scalar is None else np.frompyfunc(scalar, ufunc.nin, 1, **identity)
     result = _marked(
-        _wrap(origin, getattr(generic, method)(*arrays, **options)),
+        _wrap(origin, _run(origin, ufunc, method, scalar, arrays, options)),
         has_integers=ufunc in _idioms.KEEP_INTEGERS and all(map(_is_integer, inputs)),
     )
     if out is not None:
@@ -388,6 +401,37 @@ def _array_ufunc(
         result = out
     is_elementwise = method == "__call__" and ufunc is not np.matmul
     return _pandas.labelled(origin.graph, result, inputs, is_elementwise=is_elementwise)
+
+
+def _run(
+    origin: Element, ufunc: np.ufunc, method: str, scalar: Any, arrays: list[Any], options: Any
+) -> Any:
+    """A method of a ufunc on plain arrays of symbols. `scalar` is None for `np.matmul`."""
+    result = None
+    if method == "__call__" and not options:
+        if scalar is not None:
+            return _tall.elementwise(origin, scalar, *arrays)
+        result = _tall.product(origin, *arrays)
+    elif method == "reduce" and scalar is not None:
+        result = _tall.reduced(origin, ufunc, scalar, arrays[0], options)
+    if result is not None:
+        return result
+    identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
+    generic = ufunc if scalar is None else np.frompyfunc(scalar, ufunc.nin, 1, **identity)
+    return getattr(generic, method)(*arrays, **options)
+
+
+def _combined(origin: Element, function: Any, operands: list[Any], rest: Any, options: Any) -> Any:
+    """One of the `COMBINING` functions, whose first operands are plain arrays of symbols."""
+    if any(x is not None and _tall.has_many_rows(origin, x.shape) for x in operands):
+        if function in _idioms.IN_UFUNCS:
+            operands = [x if x is None else _view(origin, x) for x in operands]
+        elif len(operands) == 2 and not options and all(x is None for x in rest):
+            are_vectors = operands[0].ndim == operands[1].ndim == 1
+            is_product = function is np.dot or (are_vectors and function in (np.inner, np.vdot))
+            if is_product and (result := _tall.product(origin, *operands)) is not None:
+                return result
+    return function._implementation(*operands, *rest, **options)
 
 
 def _write(origin: Element, out: Any, result: Any) -> None:
@@ -410,9 +454,12 @@ def _where(origin: Element, condition: Any, *choices: Any) -> Any:
     """Between scalars, NaN means undefined. In an array it may be meant for pandas to skip."""
     if not (origin.graph.is_as_written or any(map(np.ndim, (condition, *choices)))):
         choices = tuple(np.log(origin._lift(0)) if is_nan(x) else x for x in choices)
-    choose = np.frompyfunc(lambda c, a, b: origin._apply(ops.WHERE, c._truth(), a, b), 3, 1)
-    operands = condition, *_promoted(origin, choices)
-    result = _view(origin, as_objects(choose(*(_lifted(origin, x) for x in operands))))
+
+    def choose(c: Element, yes: Element, no: Element) -> Any:
+        return origin._apply(ops.WHERE, c._truth(), yes, no)
+
+    operands = [_lifted(origin, x) for x in (condition, *_promoted(origin, choices))]
+    result = _view(origin, as_objects(_tall.elementwise(origin, choose, *operands)))
     return _marked(result, has_integers=all(map(_is_integer, choices)))
 
 
@@ -493,7 +540,7 @@ def _array_function(
         operands = [x if x is None else _lifted(origin, x) for x in args[:2]]
         for name in _idioms.OPERAND_NAMES & options.keys():
             options[name] = None if options[name] is None else _lifted(origin, options[name])
-        result = function._implementation(*operands, *args[2:], **options)
+        result = _combined(origin, function, operands, args[2:], options)
         if np.ndim(result) and function is not np.trapezoid:
             given = [*args[:2], *(options[name] for name in _idioms.OPERAND_NAMES & options.keys())]
             result = _marked(_wrap(origin, result), has_integers=all(map(_is_integer, given)))

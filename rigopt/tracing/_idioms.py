@@ -37,6 +37,7 @@ PASSED |= _named("sort argsort partition argmin argmax median")
 COMBINING = _named(
     "dot inner outer vdot tensordot cross kron convolve correlate append polyval trapezoid"
 )
+IN_UFUNCS = _named("polyval trapezoid")  # of those, these call ufuncs and keep a subclass
 OPERAND_NAMES = {"a", "b", "v", "x", "y", "p", "arr", "values"}  # of their first two parameters
 JOINING = _named("concatenate stack hstack vstack column_stack")
 FILLING = _named("zeros_like ones_like full_like empty_like")

@@ -196,7 +196,9 @@ class _Run:
         # Runs that have come the same way are at the same use. Uses on different paths stay
         # apart, since they may be different numbers.
         self._constants += 1
-        key = self.place, self._constants, self.paths.graph.constants[node]
+        graph = self.paths.graph
+        bounds = graph.columns[node].digest if node in graph.columns else graph.constants[node]
+        key = self.place, self._constants, bounds
         return self.paths.uncertain.setdefault(key, node)
 
     def is_outside_domain(self, error: Exception) -> bool:

@@ -60,6 +60,10 @@ class _Widened:
         self.graph = Graph(source.dimension)
         self.graph.watch = source.watch
         self.twins: dict[int, _Twin] = {}
+        # On floats these columns are computed, and rounded.
+        for (code, *arguments), result in source.folded.items():
+            if result in source.columns:
+                self.twins[result] = self.operation(OPERATIONS[code], arguments)
 
     def _around(self, centre: float, radius: float) -> int:
         return self.graph.enclosed((centre, radius), centre - radius, centre + radius)
@@ -79,7 +83,12 @@ class _Widened:
         if node in self.twins:
             return self.twins[node]
         if (op := source.op(node)) is not None:
-            twin = self.apply(op, [self.twin(a) for a in source.nodes[node][1:]])
+            twin = self.operation(op, source.nodes[node][1:])
+        elif node in source.columns:
+            column = self.graph.column(source.columns[node])
+            twin = _Twin(self._inflated(column, self._room), is_constant=True)
+            if _holds_small_integers(values := source.columns[node].values):
+                twin = _Twin(column, values.mag.max(), is_constant=True)
         elif node not in source.constants:
             twin = _Twin(self._inflated(node, self._room))  # it may be cast to a coarser type
         else:
@@ -92,8 +101,20 @@ class _Widened:
         self.twins[node] = twin
         return twin
 
-    def apply(self, op: Operation, arguments: Sequence[_Twin]) -> _Twin:
-        graph = self.graph
+    def _summed(self, rows: int, term: _Twin) -> _Twin:
+        """Whatever the order, no term goes through more roundings than there are rows."""
+        graph, count = self.graph, self.graph.constant(rows)
+        total, mass = (graph.operation(ops.SUM, count, x) for x in (term.node, self._mass(term)))
+        error = graph.operation(ops.MUL, mass, self._around(0, rows * self._room.relative))
+        exact = term.size < math.inf
+        node = total if exact else graph.operation(ops.ADD, total, error)
+        return term._replace(node=node, size=math.inf, mass=mass)
+
+    def operation(self, op: Operation, operands: Sequence[int]) -> _Twin:
+        """The twin of `op` on these nodes of the source."""
+        graph, arguments = self.graph, [self.twin(a) for a in operands]
+        if op is ops.SUM:
+            return self._summed(int(self._source.constants[operands[0]].lo), arguments[1])
         is_constant = all(a.is_constant for a in arguments)
         is_stepped = op in _TESTS or (
             all(a.is_constant or a.is_stepped for a in arguments)
@@ -118,6 +139,10 @@ class _Widened:
         return _Twin(node, size, mass, is_constant, is_stepped)
 
 
+def _holds_small_integers(values: Interval) -> bool:
+    return bool(((values.lo == values.hi) & (values.lo % 1 == 0) & (values.mag <= _SMALL)).all())
+
+
 def _size(op: Operation, sizes: list[float]) -> float:
     """A bound on a result that is sure to be an exact small integer, or else infinity."""
     if op in _TESTS or op is ops.SIGN:
@@ -140,8 +165,8 @@ def _folding_errors(graph: Graph, room: _Room) -> tuple[float, set[int]]:
     """
     widened, results = _Widened(graph, room, set()), []
     for (code, *arguments), result in graph.folded.items():
-        if result in graph.constants:
-            twin = widened.apply(OPERATIONS[code], [widened.twin(a) for a in arguments])
+        if result in graph.constants and result not in graph.columns:
+            twin = widened.operation(OPERATIONS[code], arguments)
             results.append((result, twin.node))
             if twin.size == math.inf or twin.is_stepped:
                 widened.twins[result] = twin  # so that errors pass on to later folds

@@ -24,8 +24,8 @@ from ._paths import plain_test
 
 # A jump may move into these. They are monotone, so the gap that it spans yields no new extreme.
 _MONOTONE = {ops.ADD, ops.SUB, ops.NEG, ops.MUL, ops.MIN, ops.MAX, ops.SQRT, ops.EXP, ops.LOG}
-# A power's exponent must stay a constant, and a condition 0 or 1.
-_FIXED_ARGUMENT = {ops.POWER: 1, ops.WHERE: 0}
+# A power's exponent must stay a constant, and a condition 0 or 1. A sum keeps its rows.
+_FIXED_ARGUMENT = {ops.POWER: 1, ops.WHERE: 0, ops.SUM: 0}
 # The effort for a continuous form.
 _MAX_DEPTH, _MAX_PAIRS = 50, 2000
 

@@ -19,6 +19,7 @@ from rigopt.rules._operations import Operation
 from . import _paths
 from ._arrays import SIGNS, Element, SymbolArray, broadcast, is_infinite, objects
 from ._cells import Cell
+from ._deferred import Deferred, Lazy
 from ._refusal import is_search_for_nan, refuse
 
 _ON_TRUTHS = {ops.MUL, ops.MIN, ops.MAX, ops.ABS, ops.WHERE}  # of conditions these give one
@@ -169,6 +170,7 @@ class Condition(Symbol):
     """
 
     __slots__ = ("parts", "signs")
+    is_condition = True
 
     def __init__(
         self,
@@ -267,6 +269,21 @@ class Unrelaxable(Condition):
     __slots__ = ()
 
 
+class _LazySymbol(Lazy, Symbol):
+    __slots__ = ("row", "source")
+
+    def __init__(self, source: Deferred, row: int) -> None:
+        self.source, self.row = source, row
+
+
+class _LazyCondition(Lazy, Condition):
+    __slots__ = ("row", "source")
+    __init__ = _LazySymbol.__init__
+    parts = property(lambda self: self.resolved().parts)
+    signs = property(lambda self: self.resolved().signs)
+
+
+Symbol.lazy_type, Condition.lazy_type = _LazySymbol, _LazyCondition
 _TRUTHS = (Condition, bool, np.bool_)
 
 

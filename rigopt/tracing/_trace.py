@@ -12,6 +12,7 @@ from rigopt.interval._numbers import NotANumberError
 
 from ._arrays import is_infinite, is_nan, objects
 from ._cures import cure_for
+from ._deferred import Lazy
 from ._paths import Paths, known
 from ._piecewise import join_paths
 from ._symbols import Condition, Symbol, Unrelaxable, as_symbols, lift
@@ -24,7 +25,7 @@ class Reading:
     call: Callable[[Any], Any]  # of one vector
     paths: Paths
     values: list[Symbol]
-    size: int  # the nodes that it added to the graph
+    size: int  # the nodes and the rows of data that it added to the graph
 
 
 def trace(
@@ -56,7 +57,7 @@ def _read(
     *,
     keeps_conditions: bool,
 ) -> Reading:
-    before = len(graph)
+    before = _size(graph)
     variables = as_symbols([Symbol(graph, node) for node in graph.inputs])
     call = (lambda x: function(x, *args)) if names is None else _by_name(function, names, args)
 
@@ -87,10 +88,14 @@ def _read(
     if all(values is None for values in paths.ends.values()):
         raise paths.raised or ValueError("the function returns NaN, whatever its variables")
     values = join_paths(paths, keeps_conditions=keeps_conditions)
-    reading = Reading(call, paths, values, len(graph) - before)
+    reading = Reading(call, paths, values, _size(graph) - before)
     if graph.readings is not None:
         graph.readings.append(reading)
     return reading
+
+
+def _size(graph: Graph) -> int:
+    return len(graph) + sum(map(len, graph.columns.values()))
 
 
 def _by_name(
@@ -148,6 +153,7 @@ def _outputs(graph: Graph, result: Any) -> list[Symbol] | None:
 
 def _settled(value: Symbol) -> Symbol:
     """`a and b` returns a itself if that is false."""
+    value = value.resolved() if isinstance(value, Lazy) else value
     if isinstance(value, Condition) and (truth := known(value)) is not None:
         graph = value.graph
         # No tolerance can relax an == of fixed variables now: it has cut an `and` short.

@@ -25,6 +25,7 @@ NOT_FUNCTIONS = {
     ops.HYPOT_SLOPE,
     ops.POLYGAMMA,
     ops.CHAIN,
+    ops.SUM,
 }
 REAL = [op for op in ops.OPERATIONS if op not in NOT_FUNCTIONS]
 TIGHTEST = {"neg", "add", "sub", "mul", "div", "square", "sqrt", "abs", "min", "max", "sign"}

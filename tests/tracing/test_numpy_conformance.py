@@ -122,6 +122,7 @@ def complex_interval(program):
 NOT_VECTORISED = {"rigopt.ad._variables._FREE_OPERATIONS": -(10**9)}
 FULL_ROWS = NOT_VECTORISED | {"rigopt.ad._large._STEPS_PER_NODE": 0}
 TOO_LARGE = NOT_VECTORISED | {"rigopt.expr._graph.MAX_NODES": MANY + 3}
+IN_COLUMNS = {"rigopt.expr._summand.MIN_ROWS": 2, "rigopt.expr._summand.ROWS_PER_VARIABLE": 0}
 ON_BLAS = {"rigopt.interval._matmul._THIN": 1, "rigopt.interval._matmul._SMALL": 0}
 
 # A check, its arguments, and the limits that put a small program beyond a switch.
@@ -130,6 +131,10 @@ PATHS = {
     "jacobian, many": (jacobian, [MANY], {}),
     "jacobian, traced sparsely": (jacobian, [MANY], NOT_VECTORISED),
     "jacobian, full rows": (jacobian, [MANY], FULL_ROWS),
+    "jacobian, in columns": (jacobian, [SIZE + 1], IN_COLUMNS),
+    "gradient, in columns": (gradient, [SIZE + 1], IN_COLUMNS),
+    "hessian, in columns": (hessian, [SIZE + 1], IN_COLUMNS),
+    "root, in columns": (root, [2 * SIZE + 1], IN_COLUMNS),
     "gradient, few": (gradient, [FEW], {}),
     "gradient, many": (gradient, [MANY], {}),
     "hessian, few": (hessian, [FEW], {}),
