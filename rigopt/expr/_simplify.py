@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from rigopt.interval import Interval
+from rigopt.interval._interval import from_bounds
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 from rigopt.rules._span import Grade
@@ -131,13 +132,15 @@ def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
 
 def _fold_rows(graph: Graph, op: Operation, node: int) -> int:
     """An operation on columns and numbers gives a column."""
-    operands = [
-        graph.columns[a].values if a in graph.columns else Interval(*graph.constants[a][:2])
-        for a in graph.nodes[node][1:]
-    ]
+    arguments = graph.nodes[node][1:]
+    columns = {a: graph.columns[a].values for a in arguments if a in graph.columns}
+    bounds = np.empty((2, max(map(len, columns.values())), op.arity))
+    for position, a in enumerate(arguments):
+        operand = columns[a] if a in columns else graph.constants[a]
+        bounds[0, :, position], bounds[1, :, position] = operand.lo, operand.hi
     alone = Graph(op.arity)
     tape = Tape(alone, [alone.operation(op, *alone.inputs)])
-    values, grades = tape.evaluate(np.stack(np.broadcast_arrays(*operands), axis=1))
+    values, grades = tape.evaluate(from_bounds(*bounds))
     if grades.min() < Grade.DEFINED or values.is_empty.any():
         return node
     return graph.column(Column(values[:, 0]), ("value of", node))

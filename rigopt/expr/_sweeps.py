@@ -31,12 +31,12 @@ class Sweep:
             raise ValueError(f"a sum over {self._rows:,} rows has a column of another length")
         self._addresses = np.array([c.register.ctypes.data for c in self._columns], dtype=np.int64)
         register = {node: i for i, node in enumerate([*self.inputs, *operations, *sums, *columns])}
-        steps = [(ops.OPERATIONS[graph.nodes[n][0]], n, *graph.nodes[n][1:]) for n in operations]
-        steps += [(ops.ADD, total, total, term) for total, term in zip(sums, terms, strict=True)]
+        steps = [(ops.OPERATIONS[graph.nodes[n][0]], [n, *graph.nodes[n][1:]]) for n in operations]
+        steps += [(ops.ADD, [total, total, term]) for total, term in zip(sums, terms, strict=True)]
         self._code = np.zeros((len(steps), 5), dtype=np.int64)
-        for instruction, (op, *nodes) in zip(self._code, steps, strict=True):
+        for instruction, (op, nodes) in zip(self._code, steps, strict=True):
             instruction[: 1 + len(nodes)] = forward_address(op), *map(register.__getitem__, nodes)
-        self.cost = self._rows * sum(ARB_COST if op.uses_arb else 1 for op, *_ in steps)
+        self.cost = self._rows * sum(ARB_COST if op.uses_arb else 1 for op, _ in steps)
 
     def __call__(self, inputs: Floats) -> Floats:
         """From the bounds and grades of the inputs, (3, boxes, inputs), those of the sums."""

@@ -22,7 +22,7 @@ from ._scipy import is_sparse
 
 # pandas leaves an operation to an operand whose priority is higher than its own.
 _ABOVE_PANDAS = 5000
-_OPERATORS = {
+OPERATORS = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -357,9 +357,9 @@ def _holding(kind: Any) -> Any:
                 return kind, (kind(self),)
             return operator.add, (kind(self).map(lambda _: 0), x)
 
-    for name, ufunc in (_OPERATORS | _COMPARISONS).items():
+    for name, ufunc in (OPERATORS | _COMPARISONS).items():
         setattr(Holding, f"__{name}__", _operator(f"__{name}__", ufunc))
-    for name, ufunc in _OPERATORS.items():
+    for name, ufunc in OPERATORS.items():
         setattr(Holding, f"__r{name}__", _operator(f"__r{name}__", ufunc, is_reflected=True))
         setattr(Holding, f"__i{name}__", in_place(getattr(operator, name)))
     Holding.__name__ = Holding.__qualname__ = kind.__name__
@@ -395,7 +395,7 @@ def _deciding(kind: Any) -> Any:
         def __reduce__(self) -> tuple[Any, ...]:
             return kind, (kind(self),)
 
-    for name in _OPERATORS:
+    for name in OPERATORS:
         setattr(Deciding, f"__{name}__", _exactly(name, is_reflected=False))
         setattr(Deciding, f"__r{name}__", _exactly(name, is_reflected=True))
     Deciding.__name__ = Deciding.__qualname__ = kind.__name__

@@ -58,6 +58,10 @@ class Element(Arithmetic):
         """A symbol or a constant, as a symbol of this graph."""
         raise NotImplementedError
 
+    def resolved(self) -> Any:
+        """The same value, as a symbol that has no work left to do for its node."""
+        return self
+
     def _truth(self) -> Any:
         """As a condition: a number is true if it is not zero."""
         return self != 0
@@ -408,7 +412,7 @@ def _run(
 ) -> Any:
     """A method of a ufunc on plain arrays of symbols. `scalar` is None for `np.matmul`."""
     result = None
-    if method == "__call__" and not options:
+    if method == "__call__" and options.keys() <= {"casting", "subok"}:  # no matter to objects
         if scalar is not None:
             return _tall.elementwise(origin, scalar, *arrays)
         result = _tall.product(origin, *arrays)

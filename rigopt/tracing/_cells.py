@@ -83,7 +83,7 @@ def _mixed(kind: type) -> Any:
 
 
 def _cell(symbol: Any, places: list[tuple[Any, Any]]) -> Any:
-    symbol = symbol._plain() if isinstance(symbol, Cell) else symbol
+    symbol = symbol._plain() if isinstance(symbol, Cell) else symbol.resolved()
     result = object.__new__(_mixed(symbol.__class__))
     result.graph, result._value, result._places = symbol.graph, symbol, places
     return result

@@ -13,7 +13,7 @@ import hashlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ class Lazy:
     """Mixed into the class of a symbol. It is one row of its `source`."""
 
     __slots__ = ()
+    is_condition: ClassVar[bool]
     source: Deferred
     row: int
 
@@ -46,6 +47,11 @@ class Lazy:
     @property
     def node(self) -> Any:
         return self.resolved().node
+
+
+def are_lazy_numbers(array: Any) -> bool:
+    """Whether all elements are rows of deferred operations, and none is a condition."""
+    return all(issubclass(x, Lazy) and not x.is_condition for x in set(map(type, array.flat)))
 
 
 class Operand(NamedTuple):

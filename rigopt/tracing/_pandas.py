@@ -14,15 +14,40 @@ from typing import Any
 
 import numpy as np
 
+from rigopt.expr import _summand
 from rigopt.expr._graph import Graph
 from rigopt.interval._pandas import CURE as CURE
-from rigopt.interval._pandas import as_a_whole, clip, in_place
+from rigopt.interval._pandas import OPERATORS, as_a_whole, clip, in_place
 from rigopt.interval._pandas import is_labelled as is_labelled
+from rigopt.rules import _operations as ops
 
+from ._deferred import are_lazy_numbers
 from ._refusal import refuse
 
 # pandas leaves an operation to an operand whose priority is higher than its own.
 COLUMN_PRIORITY, SYMBOL_PRIORITY = 3500, 5000
+
+_OPERATORS = OPERATORS | {"neg": np.negative, "abs": np.absolute}
+
+
+def _is_tall(column: Any) -> bool:
+    """Whether it holds only the rows of deferred operations, which pandas would take one by one.
+
+    Such a column has no gaps to skip. If it has a name, pandas must decide that of the result.
+    """
+    is_long = len(column) >= _summand.MIN_ROWS
+    return is_long and column.name is None and are_lazy_numbers(column.to_numpy())
+
+
+def _operator(name: str, ufunc: np.ufunc, *, is_reflected: bool = False) -> Any:
+    def method(self: Any, *other: Any) -> Any:
+        operands = (*other, self) if is_reflected else (self, *other)
+        result = as_a_whole(ufunc, operands) if _is_tall(self) else NotImplemented
+        if result is NotImplemented:
+            return getattr(super(_column_type(), self), name)(*other)
+        return result
+
+    return method
 
 
 @cache
@@ -44,15 +69,27 @@ def _column_type() -> Any:
             self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any
         ) -> Any:
             """On objects these would branch, and give plain numbers, which then round."""
-            is_choice = ufunc in (np.minimum, np.maximum, np.sign) and method == "__call__"
-            result = as_a_whole(ufunc, inputs) if is_choice and not options else NotImplemented
+            is_choice = ufunc in (np.minimum, np.maximum, np.sign)
+            is_ours = is_choice or (_is_tall(self) and ufunc in ops.BY_UFUNC)
+            is_plain = method == "__call__" and not options
+            result = as_a_whole(ufunc, inputs) if is_ours and is_plain else NotImplemented
             if result is NotImplemented:
                 return super().__array_ufunc__(ufunc, method, *inputs, **options)
             return result
 
+        def sum(self, axis: Any = 0, skipna: bool = True, **options: Any) -> Any:
+            is_plain = axis in (0, None) and all(value is None for value in options.values())
+            if is_plain and _is_tall(self):
+                return self.iloc[0].__array_ufunc__(np.add, "reduce", self.to_numpy())
+            return super().sum(axis=axis, skipna=skipna, **options)
+
         def mean(self, axis: Any = 0, skipna: bool = True, **options: Any) -> Any:
             return self.sum(axis=axis, skipna=skipna, **options) / self.count()
 
+    for name, ufunc in _OPERATORS.items():
+        setattr(Column, f"__{name}__", _operator(f"__{name}__", ufunc))
+        if ufunc.nin == 2:
+            setattr(Column, f"__r{name}__", _operator(f"__r{name}__", ufunc, is_reflected=True))
     return Column
 
 

@@ -16,7 +16,7 @@ from rigopt.interval._overloading import COMPARISONS, as_method
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
-from . import _paths
+from . import _paths, _tall
 from ._arrays import SIGNS, Element, SymbolArray, broadcast, is_infinite, objects
 from ._cells import Cell
 from ._deferred import Deferred, Lazy
@@ -269,14 +269,53 @@ class Unrelaxable(Condition):
     __slots__ = ()
 
 
-class _LazySymbol(Lazy, Symbol):
+class _LazySymbol(Lazy, Symbol):  # type: ignore[override]
     __slots__ = ("row", "source")
 
     def __init__(self, source: Deferred, row: int) -> None:
         self.source, self.row = source, row
 
+    def __radd__(self, other: Any) -> Any:
+        is_start = type(other) in (int, float) and other == 0  # as in Python's own `sum`
+        return _RunningSum(None, self) if is_start else self._apply(ops.ADD, other, self)
 
-class _LazyCondition(Lazy, Condition):
+
+class _RunningSum(Symbol):
+    """Rows that are added one by one. They are put together when the sum is first read."""
+
+    __slots__ = ("_before", "_is_passed", "_node", "_term")
+
+    def __init__(self, before: _RunningSum | None, term: _LazySymbol) -> None:
+        self.graph, self._before, self._term = term.graph, before, term
+        self._node: int | None = None
+        self._is_passed = False  # a later sum has been read
+
+    def __add__(self, other: Any) -> Any:
+        is_row = type(other) is _LazySymbol
+        return _RunningSum(self, other) if is_row else self._apply(ops.ADD, self, other)
+
+    @property
+    def node(self) -> int:  # type: ignore[override]
+        return self.resolved().node
+
+    def resolved(self) -> Symbol:
+        unread, first = [], self
+        while first is not None and first._node is None:
+            unread.append(first)
+            first = first._before  # type: ignore[assignment]
+        total = Symbol(self.graph, self.graph.zero if first is None else first._node)
+        if self._is_passed:  # then all of them may be read, and should share their terms
+            for each in reversed(unread):
+                each._node = (total := total + each._term).node
+        elif unread:
+            terms = np.fromiter((each._term for each in reversed(unread)), object, len(unread))
+            self._node = (total := total + _tall.total(total, terms)).node
+            for each in unread:
+                each._is_passed = True
+        return total
+
+
+class _LazyCondition(Lazy, Condition):  # type: ignore[override]
     __slots__ = ("row", "source")
     __init__ = _LazySymbol.__init__
     parts = property(lambda self: self.resolved().parts)

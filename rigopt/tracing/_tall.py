@@ -38,7 +38,7 @@ def _blank(arrays: Sequence[Any]) -> Any:
 
 
 def lifted(origin: Any, x: Any) -> Any:
-    """A new array of symbols, for truths, intervals, or finite numbers that doubles hold exactly."""
+    """A new array of symbols for truths, intervals, or finite numbers that doubles hold."""
     if isinstance(x, Interval):
         if not has_many_rows(origin, x.shape) or x.is_empty.any():
             return None
@@ -129,14 +129,14 @@ def _filled(origin: Any, function: Callable[..., Any], arrays: Sequence[Any], re
 
 def elementwise(origin: Any, function: Callable[..., Any], *arrays: Any) -> Any:
     """What `np.frompyfunc` gives, for a function that never asks whether a symbol is true."""
-    if any(has_many_rows(origin, array.shape) for array in arrays) and _any_lazy(arrays):
-        if (result := _blank(arrays)).size:
-            return _filled(origin, function, arrays, result)
+    is_large = any(has_many_rows(origin, array.shape) for array in arrays)
+    if is_large and _any_lazy(arrays) and (result := _blank(arrays)).size:
+        return _filled(origin, function, arrays, result)
     return np.frompyfunc(function, len(arrays), 1)(*arrays)
 
 
 def total(origin: Any, terms: Any) -> Any:
-    """The sum of a vector of two or more terms."""
+    """The sum of a vector that is not empty. A condition alone would stay one."""
     sums, is_left, found = [], np.ones(len(terms), bool), _sorted(terms, terms.shape)
     for places in _groups(origin.graph, [found]):
         operand = found.at(places)

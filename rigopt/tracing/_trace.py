@@ -12,7 +12,6 @@ from rigopt.interval._numbers import NotANumberError
 
 from ._arrays import is_infinite, is_nan, objects
 from ._cures import cure_for
-from ._deferred import Lazy
 from ._paths import Paths, known
 from ._piecewise import join_paths
 from ._symbols import Condition, Symbol, Unrelaxable, as_symbols, lift
@@ -153,7 +152,7 @@ def _outputs(graph: Graph, result: Any) -> list[Symbol] | None:
 
 def _settled(value: Symbol) -> Symbol:
     """`a and b` returns a itself if that is false."""
-    value = value.resolved() if isinstance(value, Lazy) else value
+    value = value.resolved()
     if isinstance(value, Condition) and (truth := known(value)) is not None:
         graph = value.graph
         # No tolerance can relax an == of fixed variables now: it has cut an `and` short.
