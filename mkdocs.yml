@@ -22,6 +22,7 @@ nav:
       - Asking a question:
           - guides/searches.md
           - guides/constraints.md
+          - guides/fitting.md
           - guides/roots.md
           - guides/polynomials.md
           - guides/roundoff.md
@@ -46,6 +47,7 @@ nav:
       - reference/api.md
       - reference/functions.md
       - reference/command.md
+      - reference/data-files.md
       - reference/minibex.md
       - reference/roundoff.md
       - reference/stored-data.md

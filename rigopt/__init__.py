@@ -45,6 +45,7 @@ from .api._optimize import maximize, minimize
 from .api._range import enclose_range
 from .api._results import MaximizeResult, MinimizeResult, RangeResult, RootsResult, Stats, Status
 from .api._roots import roots
+from .api.fit import FitResult, curve_fit
 from .api.roundoff import RoundoffResult, roundoff_bound
 from .bernstein import affine_lower_bound, affine_upper_bound
 from .complex import ComplexInterval
@@ -59,6 +60,7 @@ from .verify import VerificationError
 # abs, min and max are left out, so that `from rigopt import *` spares the builtins.
 __all__ = [
     "ComplexInterval",
+    "FitResult",
     "Interval",
     "MaximizeResult",
     "MinimizeResult",
@@ -86,6 +88,7 @@ __all__ = [
     "ceil",
     "cos",
     "cosh",
+    "curve_fit",
     "digamma",
     "enclose_range",
     "erf",

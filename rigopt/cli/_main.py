@@ -24,7 +24,7 @@ from rigopt.plotting._canvas import require_writable, save
 from rigopt.rules._operations import FUNCTIONS
 from rigopt.runs._cluster import connected
 
-from . import _roundoff
+from . import _fit, _roundoff
 from ._ranges import read_words
 
 _COMMANDS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -32,6 +32,7 @@ _COMMANDS: dict[str, tuple[Callable[..., Any], str]] = {
     "maximize": (maximize, "enclose the global maximum, and the points where it is taken"),
     "roots": (roots, "find every root of a system, and prove that there are no others"),
     "range": (enclose_range, "enclose all values that a function takes"),
+    "fit": (_fit.solve, "fit a model to a file of data, and prove that no fit is better"),
     "roundoff": (roundoff_bound, "bound the rounding error of a floating-point program"),
 }
 _EPILOG = """\
@@ -43,6 +44,7 @@ examples:
   rigopt roots "a^2 + b^2 = 625" a=1:25 b=1:25 --integer a --integer b
   rigopt roots system.bch
   rigopt range "x*log(x) - a*x" x=0:2 a=0.1
+  rigopt fit data.csv "y = a*exp(-k*t)" a=0:10 k=0:5 --confidence
   rigopt roundoff "x*x - x" x=0:1 --precision binary32
   rigopt roundoff programs.fpcore --inputs float
 
@@ -57,6 +59,17 @@ The bounds that are printed hold in every case, after Ctrl-C too.
 
 def _file_of(command: str) -> str:
     return "an FPCore file" if command == "roundoff" else "a Minibex file"
+
+
+def _words_of(name: str) -> tuple[str, str, str]:
+    """A command's usage, its words, and what those mean."""
+    return (
+        f"rigopt {name} EXPRESSION{' ...' * (name == 'roots')} NAME=LO:HI ... [options]\n"
+        f"       rigopt {name} FILE [options]",
+        "EXPRESSION NAME=LO:HI",
+        "the function, in quotes, and a range for each variable; "
+        f"x=3 fixes one, and x=0: has no upper bound; or else {_file_of(name)}",
+    )
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,19 +91,19 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"rigopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (_, purpose) in _COMMANDS.items():
+        usage, words, meaning = _fit.WORDS if name == "fit" else _words_of(name)
         command = commands.add_parser(
             name,
             help=purpose,
             description=f"{purpose.capitalize()}.",
-            usage=f"rigopt {name} EXPRESSION{' ...' * (name == 'roots')} NAME=LO:HI ... [options]\n"
-            f"       rigopt {name} FILE [options]",
+            usage=usage,
             argument_default=argparse.SUPPRESS,
             **style,
         )
         add, switch = command.add_argument, argparse.BooleanOptionalAction
-        add("words", nargs="*", metavar="EXPRESSION NAME=LO:HI", default=[],
-            help="the function, in quotes, and a range for each variable; "
-            f"x=3 fixes one, and x=0: has no upper bound; or else {_file_of(name)}")  # fmt: skip
+        add("words", nargs="*", metavar=words, default=[], help=meaning)
+        if name == "fit":
+            _fit.add_options(add)
         add("--subject-to", dest="constraints", action="append", metavar="COMPARISON",
             help='a constraint, such as "x^2 + y^2 <= 1"; may be repeated')  # fmt: skip
         if name != "roundoff":
@@ -101,7 +114,8 @@ def _parser() -> argparse.ArgumentParser:
         elif name == "roundoff":
             _roundoff.add_options(add)
         else:
-            add("--atol", type=float, help="absolute tolerance on the value (default 1e-6)")
+            atol = "1e-20 times the squares of the data" if name == "fit" else "1e-6"
+            add("--atol", type=float, help=f"absolute tolerance on the value (default {atol})")
             add("--rtol", type=float, help="relative tolerance on the value (default 1e-6)")
             add("--equality-tolerance", type=float, metavar="EPS",
                 help="relax each equality h = 0 to |h| <= EPS (default 0)")  # fmt: skip
@@ -111,7 +125,7 @@ def _parser() -> argparse.ArgumentParser:
                 help="for bernstein: which side to split (default derivative)")  # fmt: skip
             add("--point", choices=get_args(Point),
                 help="for bernstein: where to split it (default derivative)")  # fmt: skip
-        elif name in ("minimize", "maximize"):
+        elif name in ("minimize", "maximize", "fit"):
             add("--locate", action=switch, help="prove the points too (default yes)")
         if name != "roundoff":
             add("--bernstein", action=switch,
@@ -168,7 +182,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     command, as_json = options.pop("command"), options.pop("json")
     solve, status = _COMMANDS[command][0], 1
     try:
-        problem = _read_problem(options.pop("words") + after_flags, command)
+        words = options.pop("words") + after_flags
+        problem = (words,) if command == "fit" else _read_problem(words, command)
         if (picture := options.pop("plot", None)) is not None:
             require_writable(picture)
         if command == "roundoff" and len(problem) == 1:

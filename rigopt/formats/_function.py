@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol
@@ -23,6 +24,14 @@ class SymPy(Protocol):
 
     @property
     def free_symbols(self) -> Any: ...
+
+
+class Builder(ABC):
+    """A function of rigopt's own making, which puts itself into a graph."""
+
+    @abstractmethod
+    def build(self, graph: Graph) -> int:
+        """The node of its value."""
 
 
 Function = Callable[..., Any] | str | SymPy
@@ -59,6 +68,8 @@ def read_system(graph: Graph, system: System, names: Sequence[str] | None, args:
             if args:
                 raise TypeError("`args` are for Python functions; text takes none")
             outputs.append(parse(graph, function, names))
+        elif isinstance(function, Builder):
+            outputs.append(function.build(graph))
         elif is_sympy(function):
             values = read_values(graph, function, names, args)
             if any(isinstance(value, Condition) for value in values):

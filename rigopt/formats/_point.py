@@ -19,7 +19,7 @@ def read_start(option: str, point: Any, box: Box) -> Floats | None:
     """The point of the box nearest to a hint. Nothing is proved from it, so it may be rounded."""
     if point is None:
         return None
-    if box.names is not None and _has_labels(point):
+    if box.names is not None and has_labels(point):
         point = dict(point.items())
     if isinstance(point, Mapping):
         point = _in_order(option, point, box)
@@ -39,7 +39,7 @@ def read_start(option: str, point: Any, box: Box) -> Floats | None:
     return np.clip(x.ravel(), box.outer.lo, box.outer.hi)
 
 
-def _has_labels(point: Any) -> bool:
+def has_labels(point: Any) -> bool:
     """Whether it is a pandas Series whose index holds names."""
     return hasattr(point, "iloc") and all(isinstance(label, str) for label in point.keys())  # noqa: SIM118
 

@@ -1,0 +1,1 @@
+"""Least-squares fits: a model and data as a sum of squares, and the statistics of its minimum."""

@@ -1,0 +1,155 @@
+"""The rows of a data file. Each line under the header is empty, a comment, a row, or an error."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import NamedTuple
+
+from rigopt.formats._source import read_text
+from rigopt.model._names import printable
+
+from ._decimals import CellError, Style, is_number, numbers, style_of
+from ._header import COMMENT, SPACES, Header, find_header, records, split
+
+# The decimal mark that goes with a delimiter, where no cell shows it.
+_USUAL_MARKS = {";": ","}
+
+
+class Table(NamedTuple):
+    columns: dict[str, list[Decimal]]
+    rows: list[int]  # the line on which each begins, counted from 1
+    skipped: list[int]  # the comments and titles that look like rows
+
+
+def read_table(
+    path: str | os.PathLike[str], wanted: Sequence[str], decimal: str | None = None
+) -> Table:
+    """The wanted columns, exactly. `decimal` is the decimal mark, if the user has named it."""
+    lines = read_text(path).split("\n")
+    try:
+        return _Reader(lines, find_header(lines, wanted), wanted).table(decimal)
+    except ValueError as error:
+        error.args = (printable(f"{os.fsdecode(path)}: {error}"),)
+        raise
+
+
+class _Reader:
+    def __init__(self, lines: Sequence[str], header: Header, wanted: Sequence[str]) -> None:
+        self._lines, self._header = lines, header
+        self._used = {name: header.positions(name)[0] for name in wanted}
+        self._rows: list[int] = []
+        self._records: list[list[str]] = []
+        self._skipped = [n + 1 for n in range(header.line) if self._looks_like_row(lines[n])]
+        self._start: int | None = None  # the row of the record that is being read
+
+    def table(self, decimal: str | None) -> Table:
+        self._read_records()
+        if not self._rows:
+            raise ValueError(f"no row of data follows the header in row {self._header.line + 1}")
+        self._require_aligned()
+        cells = {
+            name: [record[i] if i < len(record) else "" for record in self._records]
+            for name, i in self._used.items()
+        }
+        styles, columns = {}, {}
+        for name in sorted(cells, key=self._used.__getitem__):
+            with self._placed(name):
+                styles[name] = style_of(cells[name])
+        shown = {style.mark for style in styles.values()} - {None}
+        usual = _USUAL_MARKS.get(self._header.delimiter, ".")
+        # A column that does not show its mark has that of the others, unless they disagree.
+        common = None if len(shown) > 1 else next(iter(shown), usual)
+        for name, own in styles.items():
+            style = Style(decimal, True) if decimal else Style(own.mark or common, own.groups)
+            with self._placed(name):
+                columns[name] = numbers(cells[name], style)
+        return Table(columns, self._rows, self._skipped)
+
+    @contextmanager
+    def _placed(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            place = f"row {self._rows[error.index]}, column {self._used[name] + 1} ({name})"
+            raise ValueError(f"{place}: {error}") from None
+
+    def _looks_like_row(self, line: str) -> bool:
+        comment = COMMENT.match(line)
+        cells = split(line[comment.end() if comment else 0 :], self._header.delimiter)
+        return all(i < len(cells) and is_number(cells[i]) for i in self._used.values())
+
+    def _data_lines(self) -> Iterator[str]:
+        """A line that the reader asks for within a record continues a quoted cell."""
+        first = self._header.line + 1
+        for row, line in enumerate(self._lines[first:], first + 1):
+            if self._start is not None:
+                if self._looks_like_row(line):
+                    raise self._open_quote()
+            elif COMMENT.match(line):
+                self._skip_comment(row, line)
+                continue
+            else:
+                self._start = row
+            yield (self._without_remark(line) if "#" in line else line) + "\n"
+        if self._start is not None:
+            raise self._open_quote()
+
+    def _open_quote(self) -> ValueError:
+        return ValueError(f"row {self._start}: a quotation mark is not closed in its row")
+
+    def _skip_comment(self, row: int, line: str) -> None:
+        if not self._looks_like_row(line):
+            return
+        if 0 not in self._used.values() and re.match(r'\s*"?\W\w', line):
+            raise ValueError(
+                f"row {row}, column 1: {line!r:.40} may be a comment, or a row with such a label: "
+                "put a space after the sign of a comment, or take the sign off the label"
+            )
+        self._skipped.append(row)
+
+    def _without_remark(self, line: str) -> str:
+        """A comment may follow a complete row."""
+        row = re.split(r"(?<=\s)#", line, maxsplit=1)[0]
+        is_complete = len(split(row, self._header.delimiter)) == len(self._header.cells)
+        return row if is_complete and '"' not in row else line
+
+    def _read_records(self) -> None:
+        try:
+            for record in records(self._data_lines(), self._header.delimiter):
+                assert self._start is not None
+                while record and not record[-1]:
+                    record.pop()
+                if record:
+                    self._rows.append(self._start)
+                    self._records.append(record)
+                self._start = None
+        except csv.Error as error:
+            raise ValueError(f"row {self._start}: {error}") from None
+
+    def _require_aligned(self) -> None:
+        """A row with too many or too few cells may have its numbers in the wrong columns.
+
+        It passes only if the difference can be laid to the text that follows the used columns.
+        """
+        width, after = len(self._header.cells), max(self._used.values()) + 1
+        has_gaps = self._header.delimiter != SPACES  # so that an empty cell keeps its place
+        if all(len(record) == width for record in self._records):
+            return
+        ends_in_numbers = any(is_number(r[-1]) for r in self._records if len(r) == width > after)
+        for row, record in zip(self._rows, self._records, strict=True):
+            if len(record) > width:
+                is_aligned = width > after and bool(record[after]) and not is_number(record[after])
+            else:
+                is_aligned = len(record) == width or has_gaps or not ends_in_numbers
+            if not is_aligned:
+                has_commas = self._header.delimiter == "," and len(record) > width
+                hint = ". With decimal commas, put semicolons between the cells" * has_commas
+                raise ValueError(
+                    f"row {row}, column {min(len(record), width) + 1}: the row has {len(record)} "
+                    f"cells, but the header in row {self._header.line + 1} has {width}{hint}"
+                )

@@ -1,0 +1,122 @@
+"""Finding the header of a table, and with it the delimiter and the columns that are wanted."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from rigopt.formats._spelling import suggestion
+
+from ._decimals import is_number
+
+SPACES = " "  # as a delimiter: any run of blanks
+_DELIMITERS = "\t", ";", ",", "|", SPACES
+_MOST_LINES = 1000  # above the header
+# A spreadsheet writes #N/A or #DIV/0! in place of a number, and that begins no comment.
+COMMENT = re.compile(r"""\s*"?(?:\#(?![A-Z/0]{3,}[!?]|N/A|NV\b|NA\b)|%|//|!)+""")
+_UNIT = r"\([^()]*\)|\[[^][]*\]"
+_WORD = re.compile(r'"([^"]*)"(?!\S)|([^ \t]+)')
+
+
+class NoColumnError(ValueError):
+    def __init__(self, name: str, problem: str) -> None:
+        super().__init__(problem)
+        self.name = name
+
+
+class Header(NamedTuple):
+    line: int  # counted from 0
+    delimiter: str
+    cells: list[str]
+
+    def positions(self, name: str) -> list[int]:
+        """Of the columns of that name. "dose rate (mg/h)" answers to dose_rate."""
+        name = unicodedata.normalize("NFKC", name)
+        cells = [unicodedata.normalize("NFKC", cell) for cell in self.cells]
+        for names in cells, list(map(_as_name, cells)):
+            if found := [i for i, each in enumerate(names) if each == name]:
+                return found
+        return []
+
+
+def _as_name(cell: str) -> str:
+    bare = re.sub(rf"(?<=\S)\s*(?:{_UNIT})$", "", cell) if _has_unit(cell) else cell
+    return re.sub(r"(?<=\w)[ .-]+(?=\w)", "_", bare)
+
+
+def _has_unit(cell: str) -> bool:
+    """log(y) is no column of logs in the unit y."""
+    return not re.match(r"(?:log\w*|ln|exp|sqrt)\s*\(", cell)
+
+
+def records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """The cells of each record, which takes more than one line if a quoted cell does."""
+    if delimiter == SPACES:
+        return ([a or b for a, b in _WORD.findall(line.strip())] for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return ([cell.strip() for cell in record] for record in reader)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without empty ones at its end."""
+    try:
+        cells = next(records([line], delimiter), [])
+    except csv.Error:
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _readings(number: int, line: str) -> Iterator[Header]:
+    if comment := COMMENT.match(line):  # as NumPy's savetxt writes a header
+        line = line[comment.end() :]
+    for delimiter in _DELIMITERS:
+        if delimiter == SPACES:  # keep a unit with its name
+            line = re.sub(rf"[ \t]+(?={_UNIT})", "\N{NO-BREAK SPACE}", line)
+        if delimiter in line or delimiter == SPACES:
+            yield Header(number, delimiter, split(line, delimiter))
+
+
+def _has_only_numbers(line: str, least: int) -> bool:
+    found = (split(line, delimiter) for delimiter in _DELIMITERS)
+    return any(len(cells) >= least and all(map(is_number, cells)) for cells in found)
+
+
+def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
+    """The line above the first row of numbers that best names the wanted columns."""
+    candidates: list[Header] = []
+    for number, line in enumerate(lines[:_MOST_LINES]):
+        if _has_only_numbers(line, min(2, len(wanted))):
+            break
+        candidates += _readings(number, line)
+
+    def merit(header: Header) -> tuple[int, bool, bool, int]:
+        # A title or a comment may mention the names too, and then it comes before the header.
+        found = sum(bool(header.positions(name)) for name in wanted)
+        is_comment = bool(COMMENT.match(lines[header.line]))
+        return found, not is_comment, header.delimiter != SPACES, header.line
+
+    best = max((header for header in candidates if header.cells), key=merit, default=None)
+    if best is None or not (merit(best)[0] or any(not is_number(cell) for cell in best.cells)):
+        raise ValueError(
+            f"no header names the columns: put a line such as {','.join(wanted)!r:.80} above the "
+            "first row of numbers"
+        )
+    for name in wanted:
+        _require_once(best, name)
+    return best
+
+
+def _require_once(header: Header, name: str) -> None:
+    row, positions = header.line + 1, header.positions(name)
+    if len(positions) > 1:
+        first, second = (position + 1 for position in positions[:2])
+        raise ValueError(f"row {row}: columns {first} and {second} both have the name {name!r}")
+    if not positions:
+        known = [_as_name(cell) for cell in header.cells if cell]
+        hint = suggestion(name, known, "names")
+        raise NoColumnError(name, f"the header in row {row} has no column {name!r:.40}; {hint}")
