@@ -24,6 +24,7 @@ nav:
           - guides/constraints.md
           - guides/fitting.md
           - guides/roots.md
+          - guides/integers.md
           - guides/polynomials.md
           - guides/roundoff.md
       - Getting to an answer:

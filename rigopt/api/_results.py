@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -101,6 +102,14 @@ class _Search(_Result):
     def _found(self) -> Found:
         raise NotImplementedError
 
+    def _listing(self, boxes: Interval, what: str, digits: int) -> str:
+        integers, lines = self._subject.variables.integers, [f"{len(boxes):,} {what}"]
+        for box in boxes[:_SHOWN_BOXES]:
+            lines.append(_folded(box_text(box, self._names, digits, integers), ","))
+        if len(boxes) > _SHOWN_BOXES:
+            lines.append(f"and {len(boxes) - _SHOWN_BOXES:,} more")
+        return "\n".join(lines)
+
     def _draw_function(self, variables: Any = None, *, ax: Axes | None) -> Axes:
         from rigopt.plotting._landscape import draw_landscape
 
@@ -164,9 +173,9 @@ class _Optimum(_Bounds):
     def _points(self, label: str, proved: Interval) -> list[tuple[str, str]]:
         rows = []
         if len(proved):
-            rows.append((label, _listing(proved, "proved", self._names, 12)))
+            rows.append((label, self._listing(proved, "proved", 12)))
         if len(self.candidates):
-            rows.append(("candidates", _listing(self.candidates, "undecided", self._names, 7)))
+            rows.append(("candidates", self._listing(self.candidates, "undecided", 7)))
         if self.x is not None and (len(self.candidates) or not len(proved)):
             where = _side_by_side([f"{value:.10g}" for value in self.x], self._names, "=")
             rows.append(("best point", _folded(f"{where}, with the value {self.fun:.12g}", ",")))
@@ -241,9 +250,9 @@ class RootsResult(_Search):
     candidates: Interval
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [("roots", _listing(self.roots, "proved", self._names, 12))]
+        rows = [("roots", self._listing(self.roots, "proved", 12))]
         if len(self.candidates):
-            rows.append(("candidates", _listing(self.candidates, "undecided", self._names, 7)))
+            rows.append(("candidates", self._listing(self.candidates, "undecided", 7)))
         return rows
 
     def _found(self) -> Found:
@@ -277,27 +286,30 @@ def _value(x: Interval) -> str:
 
 
 def _side_by_side(texts: list[str], names: tuple[str, ...] | None, link: str) -> str:
+    """`link` joins a name to an interval. A plain number gets an equals sign."""
     shown = texts[:_SHOWN_SIDES]
     if names is not None:
-        shown = [f"{printable(x)} {link} {text}" for x, text in zip(names, shown, strict=False)]
+        shown = [
+            f"{printable(x)} {link if text.startswith('[') else '='} {text}"
+            for x, text in zip(names, shown, strict=False)
+        ]
     more = f", ... ({len(texts)} variables)" if len(texts) > len(shown) else ""
     return f"({', '.join(shown)}{more})"
 
 
-def box_text(box: Interval, names: tuple[str, ...] | None, digits: int) -> str:
-    return _side_by_side([f"{side:.{digits}g}" for side in box], names, "in")
+def box_text(
+    box: Interval, names: tuple[str, ...] | None, digits: int, integers: tuple[int, ...] = ()
+) -> str:
+    texts = [f"{side:.{digits}g}" for side in box]
+    for i in integers:
+        if (side := box[i]).mag <= 2**53:
+            lo, hi = int(side.lo), int(side.hi)
+            texts[i] = f"{lo}" if lo == hi else f"[{lo}, {hi}]"
+    return _side_by_side(texts, names, "in")
 
 
 def _folded(text: str, seam: str) -> str:
-    """In lines that break only after a seam."""
-    joined = text.replace(" ", "\0").replace(f"{seam}\0", f"{seam} ")
+    """In lines that break only after a seam that is outside an interval."""
+    joined = re.sub(rf"{seam}\0(?![^[]*])", f"{seam} ", text.replace(" ", "\0"))
     lines = textwrap.fill(joined, 84, subsequent_indent=" ", break_on_hyphens=False)
     return lines.replace("\0", " ")
-
-
-def _listing(boxes: Interval, what: str, names: tuple[str, ...] | None, digits: int) -> str:
-    lines = [f"{len(boxes):,} {what}"]
-    lines += [_folded(box_text(box, names, digits), "],") for box in boxes[:_SHOWN_BOXES]]
-    if len(boxes) > _SHOWN_BOXES:
-        lines.append(f"and {len(boxes) - _SHOWN_BOXES:,} more")
-    return "\n".join(lines)

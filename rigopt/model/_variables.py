@@ -20,6 +20,7 @@ from ._names import printable
 class Variables:
     box: Interval
     names: tuple[str, ...] | None
+    integers: tuple[int, ...] = ()
 
     @property
     def free(self) -> list[int]:

@@ -18,6 +18,7 @@ from ._view import HUGE, window_of
 
 _MOST_CURVES, _MOST_LABELS, _LEVELS = 24, 6, 14
 _COLOURS = ["#1f77b4", "#2ca02c", "#6f42c1", "#17becf", "#8c564b", "#555555"]
+_MOST_INTEGERS = 80
 _SPECK = 0.01  # of the window: a box smaller than this gets a dot, or nobody would see it
 
 
@@ -39,6 +40,8 @@ def draw_landscape(ax: Axes | None, subject: Subject, found: Found, wanted: Any)
         is_cut = variables.box[axis].mag > HUGE
         name = literal(variables.name(axis)) + " (part of its range)" * is_cut
         ax.set(**{label: name, limit: window[axis]})
+        if axis in variables.integers:
+            picture.mark_integers(axis, along_x=label == "xlabel")
     others = [i for i in variables.free if i not in axes]
     where = [f"{variables.name(i)} = {picture.anchor[i]:.4g}" for i in others[:3]]
     note = f"\nthe slice at {', '.join(where)}{', ...' * (len(others) > 3)}" * bool(others)
@@ -100,6 +103,20 @@ class _Picture:
         if (best := found.lone_best) is not None and x[0] <= best[self._axes[0]] <= x[-1]:
             dots(ax, best[self._axes], self._heights(best[self._axes]), BEST, "best point")
         self._ignore_poles(np.concatenate(heights))
+
+    def mark_integers(self, axis: int, *, along_x: bool) -> None:
+        """Whole ticks, and where they are few, a line at each integer: only those count."""
+        ax, (lo, hi) = self._ax, self._window[axis]
+        ticks = matplotlib("ticker").MaxNLocator("auto", integer=True, min_n_ticks=1)
+        (ax.xaxis if along_x else ax.yaxis).set_major_locator(ticks)
+        if hi - lo > _MOST_INTEGERS:
+            return
+        values = np.arange(np.ceil(lo), np.floor(hi) + 1)
+        if len(self._axes) == 1 and self._has_objective:
+            ax.plot(values, self._heights(values), ".", color=_COLOURS[0], label="at the integers")
+            return
+        for value in values:
+            (ax.axvline if along_x else ax.axhline)(value, color="gray", lw=0.4, alpha=0.6)
 
     def _levels(self) -> None:
         for (name, level), style in zip(self._found.levels.items(), ("--", ":"), strict=False):

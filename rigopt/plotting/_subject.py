@@ -29,7 +29,7 @@ class Subject:
     def of(cls, model: Model) -> Subject:
         last = max([model.objective or 0, *(each.node for each in model.constraints)])
         nodes, constants = model.graph.nodes[: last + 1], model.graph.constants
-        variables = Variables(model.box.outer, model.box.names)
+        variables = Variables(model.box.outer, model.box.names, model.box.integers)
         columns = {node: data for node, data in model.graph.columns.items() if node <= last}
         return cls(nodes, constants, variables, model.objective, model.constraints, columns)
 

@@ -31,8 +31,9 @@ from .engine import (
 )
 from .minimum._findings import Findings, gather
 from .minimum._goal import Found, MinimumGoal
+from .minimum._integer_goal import IntegerGoal
 from .minimum._proved import Proofs
-from .steps import FOR_MINIMUM
+from .steps import FOR_INTEGERS, FOR_MINIMUM
 
 # Locating may examine as many boxes as the search before it, and at least as many as take this
 # many instructions, or this many boxes if that is fewer.
@@ -80,10 +81,13 @@ class Minimization:
             system = System(objective.graph, (), objective.output, tape=objective.tape)
         else:
             bisection = BY_MAGNITUDES
-        options = Options(FOR_MINIMUM, bernstein, partial(quick_lower_bound, budget), nested)
+        options = Options(
+            FOR_MINIMUM, bernstein, partial(quick_lower_bound, budget), nested, FOR_INTEGERS
+        )
         part = partial(Minimization, budget=budget, separates=False, bernstein=bernstein)
         nest = part if separates and not nested else None
-        self.goal = MinimumGoal(objective, system, box, tolerance, bisection, options, nest)
+        kind = IntegerGoal if box.integers and len(system) > 1 else MinimumGoal
+        self.goal = kind(objective, system, box, tolerance, bisection, options, nest)
         self.driver = Driver(self.goal, box.dimension, budget, bisection, box.integers)
         whole = box.outer[None]
         self.driver.start(self._unsplit(Rows(whole, objective.value(whole)[0].lo)))

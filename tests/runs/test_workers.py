@@ -83,6 +83,22 @@ def test_threads_under_constraints(outcomes):
     assert len(result.maximizers) == len(peaks) and covers(result.maximizers, peaks).all()
 
 
+def finds_the_gears(**options):
+    """Four ties in integers, under a constraint that does not bind there."""
+    f, box = "abs(144279.32477276 - 10^6*a*b/(c*d))", dict.fromkeys("abcd", (12, 50))
+    result = ro.minimize(f, box, constraints="a + b <= 36", integrality=True, **options)
+    products = result.minimizers.lo.reshape(-1, 2, 2).prod(axis=2)
+    return result.success and products.tolist() == [[16 * 19, 43 * 49]] * 4
+
+
+def test_threads_with_integers(outcomes):
+    assert finds_the_gears(workers=2) and any(outcomes)
+    circle = ro.roots(
+        "a^2 + b^2 = 5^10", dict.fromkeys("ab", (-4000, 4000)), integrality=True, workers=2
+    )
+    assert circle.success and len(circle.roots) == 4 * 11
+
+
 def test_threads_on_a_range_and_a_continuum(outcomes):
     found = ro.enclose_range(endless, [(0, 1)] * 2, atol=1e-2, workers=2)
     assert found.success and 2 in found.range and any(outcomes)
@@ -293,6 +309,8 @@ def test_a_cluster(outcomes, monkeypatch, capsys):
     ):
         assert not LEVY.faults(ro.minimize(LEVY.function, LEVY.box, client=client))
         assert any(outcomes)
+        outcomes.clear()
+        assert finds_the_gears(client=client) and any(outcomes)
         outcomes.clear()
         ranges = ["x=-3.1:3.1", "y=-3.1:3.1"]
         assert main(["roots", *GRID[0], *ranges, "--scheduler", cluster.scheduler_address]) == 0

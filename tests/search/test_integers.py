@@ -12,7 +12,7 @@ import pytest
 from test_steps import unrationed  # noqa: F401
 
 import rigopt as ro
-from rigopt.search.steps import FOR_MINIMUM, FOR_ROOTS
+from rigopt.search.steps import FOR_INTEGERS, FOR_MINIMUM, FOR_ROOTS
 
 REACH = 3  # the continuous variable is within this of 0
 
@@ -78,6 +78,7 @@ def test_integer_minima_and_ranges(used, rng):
         if values:
             result = ro.enclose_range(f, box, **options)
             assert result.success and holds(result.maximum[None], [max(values.values())])
+    assert used is None or used >= set(FOR_INTEGERS)
 
 
 def test_mixed_minima(used, rng):
@@ -100,8 +101,8 @@ def test_mixed_minima(used, rng):
         options = {"constraints": rows[kind], "integrality": [1] * n + [0]}
         check_minimum(ro.minimize(objective, [*box, (-REACH, REACH)], **options), values, n)
     if used is not None:
-        steps = {step for step in FOR_MINIMUM if step.allows_integers}
-        assert len(used & steps) > 0.8 * len(steps) and used <= steps
+        steps = {step for step in (*FOR_MINIMUM, *FOR_INTEGERS) if step.allows_integers}
+        assert len(used) > len(steps) / 2 and used <= steps
 
 
 def test_integer_and_mixed_roots(used, rng):

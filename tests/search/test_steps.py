@@ -16,7 +16,7 @@ import rigopt as ro
 from rigopt.rules._span import Grade
 from rigopt.search.engine import COSTLY, LONG_SHOT, Backoff, Cells, Step
 from rigopt.search.engine._scheduler import Scheduler
-from rigopt.search.steps import FOR_MINIMUM, FOR_ROOTS, _bernstein
+from rigopt.search.steps import FOR_INTEGERS, FOR_MINIMUM, FOR_ROOTS, _bernstein
 from rigopt.search.steps._relaxation import LateRelaxation
 
 
@@ -26,7 +26,9 @@ def unrationed(monkeypatch, early_proofs):
     used = set()
     monkeypatch.setattr(_bernstein, "_SETUP_WORK", 0)
     monkeypatch.setattr(_bernstein, "_STEP_WORK", 1e-6)
-    for step, apply in {step: step.apply for step in (*FOR_MINIMUM, *FOR_ROOTS)}.items():
+    for step, apply in {
+        step: step.apply for step in (*FOR_MINIMUM, *FOR_INTEGERS, *FOR_ROOTS)
+    }.items():
         monkeypatch.setattr(step, "ration", None)
         monkeypatch.setattr(step, "setup", 0)
         monkeypatch.setattr(step, "apply", lambda s, c, f=apply: used.add(type(s)) or f(s, c))

@@ -32,6 +32,7 @@ class Options(NamedTuple):
     bernstein: bool
     lower_bound: Callable[[Objective, Box], float]  # by a short search within this one
     is_nested: bool = False  # this is such a search
+    integer_steps: Sequence[type[Step[Any]]] = ()  # the first stage, for boxes with open integers
 
 
 class Goal(ABC):
@@ -46,8 +47,11 @@ class Goal(ABC):
         self.work = self.batches = self.batch_length = 0
         self._shared: dict[Callable[..., Any], Any] = {}
         self._estimated_work = 0
-        steps = [step(self) for step in options.steps if self._is_served_by(step)]
-        self.scheduler = Scheduler(self, steps, box.rounded_inward if box.integers else None)
+        self.scheduler = self.scheduler_of(options.steps)
+
+    def scheduler_of(self, steps: Sequence[type[Step[Any]]]) -> Scheduler:
+        serving = [step(self) for step in steps if self._is_served_by(step)]
+        return Scheduler(self, serving, self.box.rounded_inward if self.box.integers else None)
 
     def _is_served_by(self, step: type[Step[Any]]) -> bool:
         is_sound = step.allows_integers or not self.box.integers
@@ -125,12 +129,15 @@ class Goal(ABC):
         self.work += 3 * contraction.work  # the backward sweep takes twice as long as the forward
         return contraction
 
+    def cells_of(self, batch: Batch) -> Cells:
+        splits, relaxed = batch.recent_splits * SPLIT_DECAY, np.full(len(batch), np.nan)
+        hints = batch.tickets, batch.branchings
+        return Cells(batch.boxes, batch.lower, splits, *hints, relaxed=relaxed)
+
     def examine(self, batch: Batch) -> Batch:
         start, self.batch_length = self.work, len(batch)
         self.batches += 1
-        splits = batch.recent_splits * SPLIT_DECAY
-        cells = Cells(batch.boxes, batch.lower, splits, batch.tickets, batch.branchings)
-        cells.relaxed = np.full(len(batch), np.nan)
+        cells = self.cells_of(batch)
         plain_work = len(batch) * self.plain_cost
         self.work += plain_work
         cells = self.scheduler.run(cells, plain_work)

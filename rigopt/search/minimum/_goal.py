@@ -27,6 +27,7 @@ from rigopt.search.engine import (
     Tolerance,
     _work,
     any_side,
+    can_split,
     has_fixed_integers,
     no_branchings,
     nonempty,
@@ -133,6 +134,8 @@ class MinimumGoal(Goal):
 
     def branch(self, cells: Cells) -> Batch:
         boxes, is_urgent = cells.boxes, self.is_open(cells) & (not self.locating)
+        if self.box.integers:  # a point between the integers shows nothing about a box
+            is_urgent &= ~any_side(can_split(boxes) & self.box.is_integer)
         weights, stuck, estimates = self._rule.choose(cells, is_urgent)
         if cells.hints is not None:
             weights = following_hints(weights, cells.hints)

@@ -35,6 +35,14 @@ FOR_MINIMUM = _steps(
     "_bernstein:BernsteinCuts",
 )
 
+# With integer variables, these come first. Most boxes are then split without the steps above.
+FOR_INTEGERS = _steps(
+    "_integer_relaxation:IntegerRelaxation",
+    "_objective_grid:ObjectiveGrid",
+    "_diving:Diving",
+    "_integer_relaxation:StrongBranching",
+)
+
 FOR_ROOTS = _steps(
     "_propagation:Propagation",
     "_growth:GrowthExclusion",
