@@ -25,7 +25,8 @@ from ._environment import require_ieee_arithmetic
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _SOURCES = ["kernels/*.py", "rules/*.py", "**/_kernels.py"]
-_SOURCES += ["relaxation/_cuts.py", "relaxation/_simplex.py"]
+_SOURCES += [f"relaxation/_{name}.py" for name in ("cuts", "duality", "program", "simplex")]
+_SOURCES += ["relaxation/revised/*.py"]
 _lock = threading.RLock()
 
 # Argument types for signatures. Inputs are read-only, which writable arrays satisfy too.

@@ -14,9 +14,10 @@ from rigopt.rules._rows import scalar
 
 Pair = tuple[float, float]
 
-sub, square = scalar(_arithmetic.sub), scalar(_arithmetic.square)
+sub, div, square = scalar(_arithmetic.sub), scalar(_arithmetic.div), scalar(_arithmetic.square)
 
 _STEEPEST = 1e100
+_WHOLE_DOUBLES = 2.0**52  # below this, the successor of an integer is a double too
 # The places at which a curve's jet is taken: four points, and the whole range of its argument.
 LEFT, RIGHT, MIDDLE, WANTED, WHOLE = range(5)
 
@@ -94,3 +95,58 @@ def curve(u: Pair, wanted: float, jet: Floats, out: Floats) -> None:
         lo, hi = max(tangent[0], chord[0]), min(tangent[1], chord[1])
         out[cut, 0], out[cut, 1] = -s, 0.0
         out[cut, 2], out[cut, 3] = (lo, hi) if lo <= hi else (np.inf, -np.inf)
+
+
+@helper
+def nodes(u: Pair, wanted: float, share: float, is_integer: bool) -> Pair:
+    """Two finite points of u near `wanted`: the same one twice, or neighbouring integers.
+
+    If that is not in u, they are at this `share` of it. The ends of an integer's range are whole.
+    """
+    near = min(max(u[0], 0.0), u[1])
+    reach = 1 + abs(near)
+    lo, hi = (u[0], u[1])
+    if not hi - lo < 1e6 * reach:
+        lo, hi = max(lo, near - 2 * reach), min(hi, near + 2 * reach)
+    if not (u[0] <= wanted <= u[1] and abs(wanted) < _STEEPEST):
+        wanted = lo + share * (hi - lo)
+    if is_integer and u[0] < u[1] and abs(wanted) < _WHOLE_DOUBLES:
+        c = max(min(np.floor(wanted), u[1] - 1), u[0])
+        return c, c + 1
+    margin = 1e-7 * min(hi - lo, reach)  # the slope may be infinite at an end
+    c = min(max(wanted, u[0] + margin), u[1] - margin)
+    c = c if u[0] <= c <= u[1] else near
+    return c, c
+
+
+@helper
+def _least_rest(offset: Pair, tilt: Pair, bends: Pair, gap: float) -> float:
+    """A lower bound on tilt·t + bends·t·(t − gap)/2, for t in `offset` and not inside (0, gap)."""
+    spread = mul(offset, sub(offset, (gap, gap)))
+    rest = mul(mul(bends, (0.0, spread[1])), (0.5, 0.5))
+    if bends[0] > 0:  # beyond this reach, the second term outweighs the first
+        steepest = max(-tilt[0], tilt[1])
+        reach = add(mul(div((0.0, steepest), (bends[0], bends[0])), (2.0, 2.0)), (gap, gap))[1]
+        offset = max(offset[0], -reach), min(offset[1], reach)
+    return add(mul(tilt, offset), rest)[0]
+
+
+@helper
+def tangent(u: Pair, c: float, d: float, jet: Floats, place: int, out: Floats) -> float:
+    """The cut along the line through φ at the `nodes` c and d. Gives that line's value at 0.
+
+    `jet` has φ″ on u in its first place, and φ and φ′ at c and d from `place` on. By Newton's
+    formula, φ is that line plus φ″·(u − c)(u − d)/2, and no integer is between c and c + 1.
+    """
+    at_c, bends = _at(jet, place, 0), _at(jet, 0, 2)
+    slope = _at(jet, place, 1) if c == d else sub(_at(jet, place + 1, 0), at_c)
+    # Towards an infinite end, the cut must not rise above a convex curve, nor fall below another.
+    is_flatter = (u[1] - c > c - u[0]) == (bends[0] >= 0)
+    s = _tame(slope[0] if is_flatter else slope[1])
+    offset, tilt = sub(u, (c, c)), sub(slope, (s, s))
+    lo = _least_rest(offset, tilt, bends, d - c)
+    hi = -_least_rest(offset, (-tilt[1], -tilt[0]), (-bends[1], -bends[0]), d - c)
+    height = sub(at_c, mul((s, s), (c, c)))
+    out[0], out[1] = -s, 0.0
+    out[2], out[3] = add(height, (lo, hi))
+    return height[0]

@@ -6,13 +6,14 @@ import numba
 import numpy as np
 
 from rigopt.expr._kernels import Ints
-from rigopt.interval._kernels import add, mul, mul_reverse
+from rigopt.interval._kernels import add, mul
 from rigopt.interval._numbers import Floats
 from rigopt.kernels._compiler import INT, helper, kernel, reads, writes
 from rigopt.rules._span import Grade
 
 from . import _cuts, _simplex
-from ._simplex import Program
+from ._duality import by_reduced_costs, dual_bound
+from ._program import Program
 
 _LEAST_GAIN = 0.08  # of its span; a goal after the first is given up if it cannot gain this
 
@@ -103,56 +104,60 @@ def fill_rows(
                 _cuts.curve(u, wanted[first], own[min(t, curves)], out)
 
 
-@helper
-def _add_product(sums: Floats, at: int, a: tuple[float, float], b: tuple[float, float]) -> None:
-    sums[at, 0], sums[at, 1] = add((sums[at, 0], sums[at, 1]), mul(a, b))
-
-
-@helper
-def _dual_bound(
-    p: Program, rows: Floats, active: Ints, duals: Floats, form: int, sign: float, weights: Floats
-) -> float:
-    """A lower bound on sign·form where all rows hold, whatever the multipliers y.
-
-    sign·form = Σ y·row + residual. Each row lies in its range. The residual is a combination of
-    forms, so of columns, which lie in their ranges too.
+@kernel(
+    reads(3), reads(1, numba.boolean), reads(2, INT), reads(2), writes(3), writes(5), optional=True
+)
+def fill_nodes(
+    bounds: Floats, is_integer: Any, probes: Ints, others: Floats, touches: Floats, out: Floats
+) -> None:
+    """`bounds` (2, k, t) are those of the arguments of t curves, and `touches` (k, t, q) are moved
+    into them. For each probe and box, `out` gets the whole range and the two nodes of each tangent.
     """
-    size, count = len(active) - 1, len(p.starts) - 1
-    unit, total = count, count + 1  # two more entries of `weights`
-    for f in range(len(weights)):
-        weights[f, 0] = weights[f, 1] = sign if f == form else 0.0
-    for i in range(size + 1):
-        r, y = active[i], duals[i]
-        if 0 < abs(y) < np.inf:
-            _add_product(weights, total, (y, y), (rows[r, 2], rows[r, 3]))
-            for part in range(1 if r < count else 3):
-                slope = rows[r, part - 1] if part else 1.0
-                _add_product(weights, p.forms[r, part], (-y, -y), (slope, slope))
-    for f in range(count - 1, -1, -1):
-        weight = weights[f, 0], weights[f, 1]
-        if weight[0] != 0 or weight[1] != 0:
-            if f < size:
-                _add_product(weights, total, weight, (rows[f, 2], rows[f, 3]))
-            for e in range(p.starts[f], p.starts[f + 1] if f >= size else 0):
-                at = p.columns[e] if p.columns[e] < size else unit
-                _add_product(weights, at, weight, (p.coefficients[e, 0], p.coefficients[e, 1]))
-    _add_product(weights, total, (weights[unit, 0], weights[unit, 1]), (1.0, 1.0))
-    return weights[total, 0]
+    count = touches.shape[2]
+    for i in range(len(probes)):
+        t = probes[i, 0]
+        for s in range(len(touches)):
+            u = bounds[0, s, t], bounds[1, s, t]
+            out[0, i, s, 0, 0], out[1, i, s, 0, 0] = u
+            for q in range(count):
+                c, d = _cuts.nodes(u, touches[s, t, q], (q + 0.5) / count, is_integer[t])
+                touches[s, t, q] = 0.5 * c + 0.5 * d
+                for side in range(2):
+                    out[side, i, s, 2 * q + 1, 0], out[side, i, s, 2 * q + 2, 0] = c, d
+            for place in range(2 * count + 1):
+                out[0, i, s, place, 1], out[1, i, s, place, 1] = others[i, 0], others[i, 1]
 
 
-@helper
-def _by_reduced_costs(v: Any, rows: Floats, bound: float, ceiling: float, out: Floats) -> None:
-    """`bound` is at most the sum of the terms' lower ends, and the sum is at most `ceiling`.
+@kernel(reads(2, INT), reads(1), reads(5), reads(5), writes(4), writes(3), optional=True)
+def fill_tangents(
+    probes: Ints, weights: Floats, places: Floats, jets: Floats, rows: Floats, heights: Floats
+) -> None:
+    """A probe (curve, whether it is smooth from zero) adds weight·φ to its curve.
 
-    So no term y·row exceeds its own lower end by more than the difference.
+    `rows` (k, t, q, 4) gets the tangents, and `heights` the curve less slope·u at their nodes.
     """
-    gap = add((ceiling, ceiling), (-bound, -bound))[1]
-    for i in range(len(v.edges)):
-        r, y = v.active[i], v.duals[i]
-        if r < len(v.edges) and 0 < abs(y) < np.inf and 0 <= gap < np.inf:
-            least = mul((y, y), (rows[r, 2], rows[r, 3]))[0]
-            term = add((least, least), (0.0, gap))
-            out[r, 0], out[r, 1] = mul_reverse((out[r, 0], out[r, 1]), term, (y, y))
+    sums, first = np.empty((rows.shape[1], *jets.shape[3:], 2)), np.empty(rows.shape[1], np.int64)
+    for s in range(len(rows)):
+        sums.fill(0.0)
+        for i in range(len(probes)):
+            t, weight = probes[i, 0], (weights[i], weights[i])
+            is_valid = jets[2, i, s, 0, 0] >= _CONTINUOUS
+            is_valid |= probes[i, 1] != 0 and places[0, i, s, 0, 0] == 0
+            first[t] = i
+            for place in range(jets.shape[3]):
+                for order in range(2 * (place == 0), 3 - (place > 0)):
+                    lo, hi = jets[0, i, s, place, order], jets[1, i, s, place, order]
+                    known = (lo, hi) if is_valid and lo <= hi else (-np.inf, np.inf)
+                    if weights[i] != 1:
+                        known = mul(weight, known)
+                    total = add((sums[t, place, order, 0], sums[t, place, order, 1]), known)
+                    sums[t, place, order, 0], sums[t, place, order, 1] = total
+        for t in range(rows.shape[1]):
+            i = first[t]
+            u = places[0, i, s, 0, 0], places[1, i, s, 0, 0]
+            for q in range(rows.shape[2]):
+                c, d = places[0, i, s, 2 * q + 1, 0], places[0, i, s, 2 * q + 2, 0]
+                heights[s, t, q] = _cuts.tangent(u, c, d, sums[t], 2 * q + 1, rows[s, t, q])
 
 
 @helper
@@ -217,7 +222,7 @@ def tighten(
             if is_feasible:
                 pivots += _simplex.minimize(p, rows, v, form, sign, marks[g], limit) + 1
             if not is_feasible or sign * v.values[form] > marks[g]:
-                bound = _dual_bound(p, rows, v.active, v.duals, form, sign * is_feasible, weights)
+                bound = dual_bound(p, rows, v.active, v.duals, form, sign * is_feasible, weights)
                 if not is_feasible:
                     if bound > 0:  # 0 ≥ bound would have to hold at a feasible point
                         out[0, 0], out[0, 1] = np.inf, -np.inf
@@ -225,7 +230,8 @@ def tighten(
                 if bound > sign * out[form, side]:
                     out[form, side] = sign * bound
                 if g == 0:
-                    _by_reduced_costs(v, rows, bound, sign * out[form, 1 - side], out)
+                    ceiling = sign * out[form, 1 - side]
+                    by_reduced_costs(rows, len(v.edges), weights, bound, ceiling, out)
                     for i in range(len(v.edges)):
                         points[s, i], multipliers[s, v.active[i]] = v.values[i], v.duals[i]
             marks[g] = np.inf

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rigopt.expr._graph import Graph
 from rigopt.rules import _operations as ops
@@ -21,10 +22,12 @@ Pair = tuple[float, float]  # an interval; there are too many, too small, for `I
 _ONE, _MINUS_ONE = (1.0, 1.0), (-1.0, -1.0)
 _TAME = 1e100  # products and sums of coefficients up to this size are finite
 _UNIT = -1  # stands for the number 1, among the nodes of a form
+# These give integers for integers.
+_RING = {ops.NEG, ops.ADD, ops.SUB, ops.MUL, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX}
 
 
 class TooLarge(Exception):
-    """More columns or entries than a dense simplex method can use, or wild coefficients."""
+    """More columns or entries than the simplex method can use, or wild coefficients."""
 
 
 def _outward(*values: float) -> Pair:
@@ -48,6 +51,14 @@ def _add_to(sums: dict[int, Pair], key: int, term: Pair) -> None:
     sums[key] = term if old is None else _outward(old[0] + term[0], old[1] + term[1])
 
 
+def _members(mask: int) -> set[int]:
+    members = set()
+    while mask:
+        members.add(highest := mask.bit_length() - 1)
+        mask ^= 1 << highest
+    return members
+
+
 class Lifting:
     """`nodes` lists the forms: first the `variables` in use, then the other columns, then the rest.
 
@@ -63,7 +74,7 @@ class Lifting:
     """
 
     def __init__(self, graph: Graph, outputs: Sequence[int], max_columns: int) -> None:
-        self._graph, self._steps_left = graph, 200 * max_columns
+        self._graph, self._steps_left = graph, 60 * max_columns
         forms: dict[int, dict[int, Pair]] = {}
         columns: dict[int, list[int]] = {}  # each with the arguments that it is tied to
         pending = list(outputs)
@@ -75,6 +86,8 @@ class Lifting:
                     pending += columns[column]
             if len(columns) > max_columns:
                 raise TooLarge
+            if len(forms) % 256 == 0:
+                graph.watch()
         order = sorted(columns) + sorted(forms.keys() - columns.keys())
         self.nodes, self.size = np.array(order, dtype=np.int64), len(columns)
         self.variables = self.nodes[self.nodes < graph.dimension]
@@ -93,6 +106,31 @@ class Lifting:
         self.starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
         self.columns = np.array([column for row in rows for column in row], dtype=np.int64)
         self.coefficients = np.array([pair for row in rows for pair in row.values()])
+
+    def dependencies(self) -> list[set[int]]:
+        """For each of the `nodes`, the forms of the variables that it is written in terms of."""
+        graph, masks = self._graph, {}
+        for node in graph.needed_by(self.nodes.tolist()):
+            masks[node] = (node < graph.dimension and node in self.form_of) << self.form_of.get(
+                node, 0
+            )
+            for argument in graph.nodes[node][1:] if graph.op(node) else ():
+                masks[node] |= masks[argument]
+        return [_members(masks[node]) for node in self.nodes.tolist()]
+
+    def integer_forms(self, variables: Sequence[int]) -> NDArray[np.bool_]:
+        """Which forms take only whole values, if these variables do."""
+        graph, whole = self._graph, set(variables)
+        for node in graph.needed_by(self.nodes.tolist()) if whole else ():
+            op, arguments, exact = graph.op(node), graph.nodes[node][1:], graph.exact(node)
+            is_closed = op in _RING or (op is ops.POWER and (graph.exact(arguments[1]) or 0) > 0)
+            if (is_closed and whole.issuperset(arguments)) or (
+                exact is not None and exact % 1 == 0
+            ):
+                whole.add(node)
+        flags = np.zeros(len(self.starts) - 1, bool)
+        flags[: len(self.nodes)] = np.isin(self.nodes, list(whole))
+        return flags
 
     def _blends(self, rows: Sequence[dict[int, Pair]]) -> list[tuple[tuple[int, float], ...]]:
         argument_of = {term[0]: term[1] for terms in self.curves.values() for term in terms}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rigopt.expr._graph import Graph
+from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_any_bounds
 from rigopt.interval._numbers import Floats
@@ -17,8 +18,10 @@ from . import _kernels, _simplex
 from ._lifting import Lifting, TooLarge
 from ._planes import Planes, Tilts
 from ._rows import Cuts
+from .revised import _kernels as revised
 
-MAX_COLUMNS = 400
+MAX_COLUMNS = 5000
+_MAX_DENSE = 400  # columns
 _MAX_WORK = 20_000_000  # between calls of `watch`
 
 
@@ -33,7 +36,9 @@ class Polytope:
     def __init__(self, lifting: Lifting, tilts: Tilts | None = None) -> None:
         self.lifting, self.cuts, self._tilts = lifting, Cuts(lifting), tilts
         size, rows = lifting.size, len(self.cuts.forms)
-        self.pivot_cost = size * size // 8 + 4 * rows + 2 * len(lifting.columns)
+        self.is_dense = size <= _MAX_DENSE
+        self.pivot_cost = min(size * size // 8, 8 * size) + 4 * rows + 2 * len(lifting.columns)
+        self.pivot_limit = 6 * size + 50
 
     @classmethod
     def of(cls, graph: Graph, outputs: Sequence[int]) -> Polytope | None:
@@ -72,9 +77,7 @@ class Polytope:
         points = np.full((count, lifting.size), np.nan)
         multipliers = np.zeros((count, len(self.cuts.forms)))
         step, pivots = max(1, _MAX_WORK // (self.pivot_cost * (lifting.size + 8 * len(goals)))), 0
-        workspace = _simplex.new_workspace(lifting.size, len(self.cuts.forms))
         table = np.array(goals, dtype=np.int64)
-        scratch = np.empty(len(goals)), np.empty((out.shape[1] + 2, 2))
         for start in range(0, count, step):
             watch()
             part = slice(start, start + step)
@@ -86,8 +89,18 @@ class Polytope:
                 rows[:, last, 2], rows[:, last, 3] = rests.lo, rests.hi
             program = lifting.starts, lifting.columns, coefficients, self.cuts.forms
             results = out[part], points[part], multipliers[part]
-            pivots += _kernels.tighten(program, workspace, rows, table, *scratch, *results)
+            pivots += self._solve(program, rows, table, *results)
         work = pivots * self.pivot_cost + 100 * multipliers.size
         return Tightened(
             from_any_bounds(out[:, :known, 0], out[:, :known, 1]), points, multipliers, work
         )
+
+    def _solve(self, program: Any, rows: Floats, goals: Ints, *results: Floats) -> int:
+        """Each box is solved from scratch, or from the box before. Gives the pivots."""
+        size = self.lifting.size
+        if self.is_dense:
+            workspace = _simplex.new_workspace(size, rows.shape[1])
+            scratch = np.empty(len(goals)), np.empty((len(self.lifting.starts) + 1, 2))
+            return _kernels.tighten(program, workspace, rows, goals, *scratch, *results)
+        sides = np.zeros(rows.shape[:2], np.int8)
+        return revised.tighten(program, size, rows, goals, self.pivot_limit, sides, *results)

@@ -14,20 +14,13 @@ from rigopt.interval._numbers import Floats
 from rigopt.kernels._compiler import helper
 from rigopt.kernels._vectors import add_multiple, greatest, padded
 
+from ._program import Program, row_values
+
 _TOLERANCE, _NOISE = 1e-9, 1e-14
 _FAR = 1e6  # an unbounded column gets a bound so many spans away
 # The cost leans towards infinite ends by this much, so that the residual in the dual check has the
 # sign that keeps its product with such a range bounded.
 _LEAN = 1e-11
-
-
-class Program(NamedTuple):
-    """As in `Lifting` and `Cuts`."""
-
-    starts: Any
-    columns: Any
-    coefficients: Any
-    forms: Any
 
 
 class Vertex(NamedTuple):
@@ -63,25 +56,6 @@ def as_vertex(edges: Floats, active: Any, a: Floats, r: Floats) -> Vertex:
     return Vertex(
         edges, active, a[0], a[1], a[2], a[3], a[4], a[5], r[0], r[1], r[2], r[3], r[4], r[5], r[6]
     )
-
-
-@helper
-def _row_values(p: Program, rows: Floats, columns: int, z: Floats, out: Floats) -> None:
-    # Unsigned indices spare the checks for negative ones.
-    size, count = np.uint64(columns), np.uint64(len(p.starts) - 1)
-    for f in range(size):
-        out[f] = z[f]
-    for f in range(size, count):
-        total = 0.0
-        for e in range(np.uint64(p.starts[f]), np.uint64(p.starts[f + np.uint64(1)])):
-            total += p.coefficients[e, 0] * z[np.uint64(p.columns[e])]
-        out[f] = total
-    for first in range(count, np.uint64(len(rows)), np.uint64(4)):  # the cuts of one term
-        w, u = out[np.uint64(p.forms[first, 0])], out[np.uint64(p.forms[first, 1])]
-        v = out[np.uint64(p.forms[first, 2])]
-        for cut in range(4):
-            r = first + np.uint64(cut)
-            out[r] = w + rows[r, 0] * u + rows[r, 1] * v
 
 
 @helper
@@ -172,7 +146,7 @@ def find_feasible(p: Program, rows: Floats, v: Vertex, limit: int) -> tuple[bool
     """
     size = len(v.edges)
     for pivots in range(limit):
-        _row_values(p, rows, size, v.z, v.values)
+        row_values(p, rows, size, v.z, v.values)
         for each in range(len(rows)):
             excess = max(v.lo[each] - v.values[each], v.values[each] - v.hi[each])
             v.scores[each] = (excess - v.slack[each]) / v.spans[each]
@@ -228,7 +202,7 @@ def minimize(
         own = v.active[leaving]
         for j in range(size):
             v.step[j] = v.sides[leaving] * v.spans[own] * v.edges[j, leaving]
-        _row_values(p, rows, size, v.step, v.rates)
+        row_values(p, rows, size, v.step, v.rates)
         for each in range(len(rows)):
             rate, value = v.rates[each], v.values[each]
             above, below = v.hi[each] - value, value - v.lo[each]  # both, or it would branch

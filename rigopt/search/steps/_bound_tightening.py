@@ -23,7 +23,11 @@ class BoundTightening(Step[Goal]):
 
     def apply(self, cells: Cells) -> Cells:
         polytope = self._relaxation.polytope
-        if polytope is None or not (count := len(polytope.lifting.variables)):
+        if (
+            polytope is None
+            or not polytope.is_dense
+            or not (count := len(polytope.lifting.variables))
+        ):
             return cells
         objectives = [(form, sign) for sign in (1, -1) for form in range(count)]
         boxes, _, found = self._relaxation.solve(cells.boxes, objectives)

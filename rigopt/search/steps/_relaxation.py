@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,22 @@ from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._interval import choose, point, replaced
 from rigopt.interval._numbers import Floats
+from rigopt.relaxation._approximation import OuterApproximation
+from rigopt.relaxation._blame import Blame
 from rigopt.relaxation._planes import Planes
 from rigopt.relaxation._polytope import Polytope, Tightened
 from rigopt.rules import _operations as ops
-from rigopt.search.engine import COSTLY, LONG_SHOT, Cells, Goal, Step, any_side, nonempty
+from rigopt.search.engine import (
+    BY_MAGNITUDES,
+    COSTLY,
+    LONG_SHOT,
+    Cells,
+    Goal,
+    Step,
+    any_side,
+    nonempty,
+    relative_widths,
+)
 from rigopt.search.minimum._goal import MinimumGoal
 
 # Without constraints, a search must have done this much work first: about a tenth of a second. Most
@@ -22,7 +35,20 @@ from rigopt.search.minimum._goal import MinimumGoal
 _LATE = 50_000_000
 _LIFTING = 10_000  # and this much for each instruction, which is 20 times the work of relaxing it
 _KINKS = {ops.ABS.code, ops.MIN.code, ops.MAX.code}
+_ROUNDS = 12
 _NOTHING = Interval.empty()
+
+
+class Bounded(NamedTuple):
+    """What the relaxation says of each of k boxes. Only the first two fields are proved."""
+
+    boxes: Interval  # narrowed; empty if no point is feasible and under the cut-off
+    lower: Floats  # infinite if the box is empty
+    values: Floats  # the program's optimum, or NaN
+    points: Floats  # (k, n): where that is taken, or NaN
+    multipliers: Floats  # (k, m), as in `Cells`
+    violations: Floats  # (k, n): each side's part in what the relaxation's errors are worth there
+    tickets: Ints  # for a warm start on a box nearby
 
 
 class Relaxation:
@@ -33,7 +59,7 @@ class Relaxation:
         # The work of tightening all bounds of one box; a guess until it is measured.
         self.tightening_cost = 15 * len(goal.system.tape.variables) ** 3
         self._touched: Floats | None = None
-        self._tangents: Floats | None = None
+        self.tangents: Floats | None = None
 
     @cached_property
     def polytope(self) -> Polytope | None:
@@ -45,7 +71,7 @@ class Relaxation:
         if self.polytope is not None and x is not self._touched:
             anything, nodes = Interval.entire(len(self._system)), self.polytope.lifting.nodes
             found = self._goal.contract(point(x[None].copy()), anything, 1, nodes)
-            self._touched, self._tangents = x, found.ranges.lo[0]
+            self._touched, self.tangents = x, found.ranges.lo[0]
 
     def solve(
         self,
@@ -59,18 +85,77 @@ class Relaxation:
         """
         goal, (polytope, planes) = self._goal, cuts or (self.polytope, None)
         assert polytope is not None
-        variables = polytope.lifting.variables
-        contraction = goal.contract(boxes, goal.targets, 1, polytope.lifting.nodes)
-        rows = np.flatnonzero(nonempty(contraction.boxes) & nonempty(contraction.ranges))
+        rows, ranges = self.ranges(boxes)
         planes, watch = planes and planes.on(rows), self._system.graph.watch
-        found = polytope.tighten(
-            contraction.ranges[rows], objectives, self._tangents, watch, planes
-        )
+        found = polytope.tighten(ranges, objectives, self.tangents, watch, planes)
         goal.work += found.work
-        alive = np.zeros((len(boxes), 1), bool)
-        alive[rows, 0] = nonempty(found.ranges)
-        boxes = replaced(boxes, np.ix_(rows, variables), found.ranges[:, : len(variables)])
-        return choose(alive, boxes, _NOTHING), rows, found
+        return _narrowed(boxes, rows, polytope.lifting.variables, found.ranges), rows, found
+
+    def ranges(self, boxes: Interval) -> tuple[Ints, Interval]:
+        """The rows of the boxes that propagation leaves, and on those the ranges of the forms."""
+        assert self.polytope is not None
+        found = self._goal.contract(boxes, self._goal.targets, 1, self.polytope.lifting.nodes)
+        rows = np.flatnonzero(nonempty(found.boxes) & nonempty(found.ranges))
+        return rows, found.ranges[rows]
+
+
+def _narrowed(boxes: Interval, rows: Ints, variables: Ints, ranges: Interval) -> Interval:
+    """The first forms are the variables. The boxes that are not among the `rows` become empty."""
+    alive = np.zeros((len(boxes), 1), bool)
+    alive[rows, 0] = nonempty(ranges)
+    boxes = replaced(boxes, np.ix_(rows, variables), ranges[:, : len(variables)])
+    return choose(alive, boxes, _NOTHING)
+
+
+class Bounder:
+    """Bounds the objective on the relaxation, by rounds of outer approximation from warm starts."""
+
+    def __init__(self, goal: MinimumGoal) -> None:
+        self._goal, self._relaxation = goal, goal.shared(Relaxation)
+        polytope = self._relaxation.polytope
+        assert polytope is not None
+        self._lifting = lifting = polytope.lifting
+        self._forms = [lifting.form_of[node] for node in goal.system.nodes]
+        is_integer = lifting.integer_forms(goal.box.integers)
+        self._integers = np.flatnonzero(is_integer[: len(lifting.variables)])
+        self._approximation = OuterApproximation(polytope, self._forms[-1], is_integer)
+        self._blame = Blame(lifting, polytope.cuts.terms)
+
+    def __call__(
+        self, boxes: Interval, tickets: Ints, rounds: int = _ROUNDS, pivots: int | None = None
+    ) -> Bounded:
+        goal, variables = self._goal, self._lifting.variables
+        if goal.incumbent.x is not None:
+            self._relaxation.take_tangents_at(goal.incumbent.x)
+        rows, ranges = self._relaxation.ranges(boxes)
+        options = self._relaxation.tangents, self._worthwhile, rounds, pivots
+        found = self._approximation.minimize(ranges, tickets[rows], *options)
+        goal.work += found.work
+        narrowed = goal.box.rounded_inward(_narrowed(boxes, rows, variables, found.ranges))
+        lower, values = np.full(len(boxes), np.inf), np.full(len(boxes), np.nan)
+        points, violations = np.full(boxes.shape, np.nan), np.zeros(boxes.shape)
+        multipliers, tickets = np.zeros((len(boxes), len(self._forms))), tickets.copy()
+        lower[rows], tickets[rows] = found.ranges.lo[:, self._forms[-1]], found.tickets
+        lower[~nonempty(narrowed)] = np.inf
+        solved = ~any_side(~np.isfinite(found.values)) & ~any_side(~np.isfinite(found.multipliers))
+        rows, sides = rows[solved], np.ix_(rows[solved], variables)
+        values[rows] = found.values[solved, self._forms[-1]]
+        points[rows] = BY_MAGNITUDES.points(boxes.lo[rows], boxes.hi[rows])
+        points[sides] = found.values[solved, : len(variables)]
+        points = np.clip(points, boxes.lo, boxes.hi)
+        multipliers[rows], multipliers[:, -1] = -found.multipliers[solved][:, self._forms], 1
+        violations[sides] = self._blame((found.errors * found.prices)[solved])
+        violations *= relative_widths(boxes, goal.box.outer)
+        return Bounded(narrowed, lower, values, points, multipliers, violations, tickets)
+
+    def _worthwhile(self, values: Floats) -> Floats:
+        """A round should close a share of the gap: a large one if a split on an integer is due."""
+        goal, value, integers = self._goal, values[:, self._forms[-1]], values[:, self._integers]
+        is_fractional = any_side(np.abs(integers - np.rint(integers)) > 1e-6)
+        enough = min(goal.enough, goal.cutoff)
+        gap = enough - value if enough < np.inf else 0.1 * np.abs(value)
+        least = np.maximum(np.where(is_fractional, 0.2, 0.05) * gap, goal.tolerance.gap(value) / 50)
+        return np.where(value < enough, least, np.inf)
 
 
 class RelaxationBound(Step[MinimumGoal]):
@@ -85,25 +170,17 @@ class RelaxationBound(Step[MinimumGoal]):
         return self.goal.shared(Relaxation).polytope is not None
 
     def apply(self, cells: Cells) -> Cells:
-        goal, relaxation = self.goal, self.goal.shared(Relaxation)
-        assert relaxation.polytope is not None
-        if goal.incumbent.x is not None:
-            relaxation.take_tangents_at(goal.incumbent.x)
-        lifting = relaxation.polytope.lifting
-        forms = [lifting.form_of[node] for node in goal.system.nodes]
-        boxes, ran, found = relaxation.solve(cells.boxes, [(forms[-1], 1)])
-        cells = cells.but(boxes=boxes, lower=cells.lower.copy())
-        cells.lower[ran] = np.maximum(cells.lower[ran], found.ranges.lo[:, forms[-1]])
-        solved = ~any_side(~np.isfinite(found.points)) & ~any_side(~np.isfinite(found.multipliers))
-        rows, points = ran[solved], cells.point.copy()
-        points[np.ix_(rows, lifting.variables)] = found.points[solved, : len(lifting.variables)]
+        goal = self.goal
+        found = goal.shared(Bounder)(cells.boxes, cells.tickets)
+        lower, solved = np.maximum(cells.lower, found.lower), np.isfinite(found.values)
+        cells = cells.but(boxes=found.boxes, lower=lower, tickets=found.tickets)
         if goal.has_constraints:
-            cells.relaxed = cells.relaxed.copy()
-            cells.relaxed[rows] = found.ranges.lo[solved, forms[-1]]
-            cells.point, cells.multipliers = points, cells.multipliers.copy()
-            cells.multipliers[rows, :-1] = -found.multipliers[solved][:, forms[:-1]]
-        elif len(rows):
-            goal.incumbent.evaluate(points[rows])
+            cells.relaxed = found.values
+            cells.point = np.where(solved[:, None], found.points, cells.point)
+            cells.multipliers = np.where(solved[:, None], found.multipliers, cells.multipliers)
+            cells.hints = found.violations
+        elif solved.any():
+            goal.incumbent.evaluate(found.points[solved])
         return cells
 
 
