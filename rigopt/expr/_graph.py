@@ -14,7 +14,7 @@ import numpy as np
 from rigopt._stored import Fields, stored_as
 from rigopt.interval import Interval, _numbers, pi
 from rigopt.interval._interval import as_interval
-from rigopt.rules._operations import OPERATIONS, Operation
+from rigopt.rules._operations import OPERATIONS, SUM, Operation
 
 from ._column import Column
 
@@ -205,9 +205,8 @@ class Graph:
         while pending:
             node = nodes[pending.pop()]
             if node[0] >= 0:
-                for argument in (
-                    node[1:2] if always and not OPERATIONS[node[0]].strict else node[1:]
-                ):
+                is_lenient = always and not OPERATIONS[node[0]].strict and node[0] != SUM.code
+                for argument in node[1:2] if is_lenient else node[1:]:
                     if argument not in seen:
                         seen.add(argument)
                         pending.append(argument)

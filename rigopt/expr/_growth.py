@@ -14,6 +14,7 @@ from rigopt.interval import Interval
 from rigopt.interval._interval import LN2, LN10
 from rigopt.rules import _operations as ops
 
+from ._column import Column
 from ._graph import Graph
 from ._simplify import apply
 from ._tape import Tape
@@ -36,6 +37,8 @@ def _draw_out(graph: Graph, node: int, degrees: Degrees) -> tuple[Fraction, list
         return max(given), [max(given)] * len(given)
     if op is ops.MUL or op is ops.DIV:
         return given[0] + (given[1] if op is ops.MUL else -given[1]), given
+    if op is ops.SUM:
+        return given[1], given
     if op in _FIXED_POWERS:
         return given[0] * _FIXED_POWERS[op], given
     if op is ops.POWER and (exponent := graph.exact(arguments[1])) is not None:
@@ -59,14 +62,26 @@ class _Factoring:
         self.new = Graph(old.dimension)
         self.new.watch = old.watch
         self.degrees, self.twins = dict(weights), dict(enumerate(self.new.inputs))
+        self._rows = {node: len(column) for node, column in old.columns.items()}
 
     def add(self, node: int) -> None:
-        if self._old.op(node) is not None:
+        if node in self._old.columns:
+            self.twins[node] = self.new.column(self._old.columns[node])
+        elif (op := self._old.op(node)) is not None:
+            for argument in self._old.nodes[node][1:] if op is not ops.SUM else ():
+                if argument in self._rows:
+                    self._rows[node] = self._rows[argument]
             self.degrees[node], self.twins[node] = self._transcendental(node) or self._algebraic(
                 node
             )
         elif (constant := self._old.constants.get(node)) is not None:
             self.twins[node] = self.new.enclosed(node, constant.lo, constant.hi)
+
+    def _some(self, values: Interval, node: int) -> int:
+        """An unknown that depends on the node. Under a sum over data, each row has its own."""
+        if node not in self._rows:
+            return self.new.constant(values)
+        return self.new.column(Column(values + np.zeros(self._rows[node])))
 
     def _times(self, factor: Interval, twin: int) -> int:
         return apply(self.new, ops.MUL, self.new.constant(factor), twin)
@@ -87,11 +102,11 @@ class _Factoring:
         op, argument = self._old.op(node), self._old.nodes[node][1]
         degree, twin = self.degrees.get(argument, _ZERO), self.twins[argument]
         if op is ops.EXP and degree > 0:
-            return self._exp(degree, twin)
+            return self._exp(degree, twin, node)
         if op is ops.EXP2 and degree > 0:
-            return self._exp(degree, self._times(LN2, twin))
-        if op is ops.EXPM1 and degree > 0 and (power := self._exp(degree, twin)) and power[0] > 0:
-            return _FAST, self._plus(-(self._t**-_FAST), power[1])
+            return self._exp(degree, self._times(LN2, twin), node)
+        if op is ops.EXPM1 and degree > 0 and (power := self._exp(degree, twin, node)):
+            return (_FAST, self._plus(-(self._t**-_FAST), power[1])) if power[0] > 0 else None
         if op is ops.LOG and degree:
             return _SLOW, self._log(degree, twin)
         if op in _LOGS_OF_BASES and degree:
@@ -99,7 +114,7 @@ class _Factoring:
         if op is ops.LOG1P and degree > 0:
             return _SLOW, self._log(degree, self._plus(self._t**-degree, twin))
         if op in (ops.ASINH, ops.ACOSH) and degree > 0:
-            return _SLOW, self._area(degree, twin)
+            return _SLOW, self._area(degree, twin, node)
         if op is ops.XLOGX and degree:
             return degree + _SLOW, apply(self.new, ops.MUL, twin, self._log(degree, twin))
         return None
@@ -109,24 +124,23 @@ class _Factoring:
         rest = Interval(0, 1 / (2 * _SLOW)) * degree
         return self._plus(rest, self._times(self._t**-_SLOW, apply(self.new, ops.LOG, twin)))
 
-    def _area(self, degree: Fraction, twin: int) -> int:
+    def _area(self, degree: Fraction, twin: int, node: int) -> int:
         """For λ ≥ 1, asinh(λ·g) is within log λ of asinh g. acosh is up to 1 below asinh."""
-        near = self._plus(Interval(-1, 0), apply(self.new, ops.ASINH, twin))
-        rest = Interval(-1, 1) * (degree / (2 * _SLOW))
-        return self._plus(rest, self._times(self._t**-_SLOW, near))
+        area = apply(self.new, ops.ASINH, twin)
+        near = apply(self.new, ops.ADD, self._some(Interval(-1, 0), node), area)
+        rest = self._some(Interval(-1, 1) * (degree / (2 * _SLOW)), node)
+        return apply(self.new, ops.ADD, rest, self._times(self._t**-_SLOW, near))
 
-    def _exp(self, degree: Fraction, twin: int) -> tuple[Fraction, int] | None:
+    def _exp(self, degree: Fraction, twin: int, node: int) -> tuple[Fraction, int] | None:
         """With c ≤ |g|, t^k·exp(−c·t^degree) falls as t grows, once c·degree·t^degree ≥ k."""
         self._old.watch()
         g, start = Tape(self.new, [twin]).evaluate(self._face[None])[0][0, 0], Interval(self._t.lo)
         if g.is_empty or not ((size := start**degree * g.mig) * degree).lo >= _FAST:
             return None
         ratio = Interval(0.0, np.exp(np.log(start) * _FAST - size).hi)
-        return (
-            (_FAST, self.new.constant(1 / ratio))
-            if g.lo > 0
-            else (-_FAST, self.new.constant(ratio))
-        )
+        if g.lo > 0:
+            return _FAST, self._some(1 / ratio, node)
+        return -_FAST, self._some(ratio, node)
 
 
 def factored(

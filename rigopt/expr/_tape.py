@@ -94,7 +94,8 @@ class Tape:
         """HC4's second sweep: from the last node to the first, each narrows its arguments.
 
         Only nodes that must be defined take part. A branch of `where` constrains nothing at the
-        points that take the other one.
+        points that take the other one. The term of a sum over data must be defined in every row, so
+        each rule holds for each row, and hence for registers that enclose them all.
         """
         always = self._graph.needed_by(self._output_nodes, always=True)
         active = np.isin(self._forward[:, 1], self._registers(np.array(always, dtype=np.int64)))

@@ -236,6 +236,21 @@ def test_a_fit_under_constraints_on_each_row_and_on_a_sum(monkeypatch):
     assert not (together.minimum & solve().minimum).is_empty
 
 
+@pytest.mark.parametrize(
+    ("f", "box"),
+    [
+        (SPELLINGS["sum"], [(None, None), (0.5, 2), (None, None)]),
+        (lambda p: np.sum(np.log(p[1]) + (4 * y - p[0]) ** 2 / p[1] ** 2), [(0, 9), (-1, 5)]),
+        (lambda p: np.sum(np.exp(p[0] * w) - np.arcsinh(p[0] * t)), [(0, None)]),
+    ],
+)
+def test_sums_are_bounded_towards_infinity_and_poles(f, box, monkeypatch):
+    together = ro.minimize(f, box, max_boxes=20_000)
+    monkeypatch.setattr(_summand, "MIN_ROWS", 10**9)
+    assert together.success
+    assert not (together.minimum & ro.minimize(f, box).minimum).is_empty
+
+
 def test_a_pickled_result_keeps_its_data():
     result = pickle.loads(pickle.dumps(ro.minimize(SPELLINGS["sum"], BOX)))
     value = result._subject.tape().evaluate(ro.Interval(result.x)[None])[0][0, 0]
