@@ -84,7 +84,7 @@ class Task:
         output = output if words is LOWEST else apply(graph, ops.NEG, output)
         plan = self._plans[words] = MinimumPlan(
             graph, output, self._constraints, self._relaxed, box, self._tolerance, self._bernstein
-        )
+        ).presolved(self.budget)
         return self._searches.setdefault(words, plan.start(self.budget))
 
     def _extremes(self) -> dict[str, Interval]:

@@ -93,15 +93,15 @@ class Resources:
                 for search in saved.values():
                     search.driver.between_batches = checkpoint.save_if_due
             if self._client is not None or self._workers != 1:
-                executor = self._executor(model, stack)
+                executor = self._executor(next(iter(searches.values()))[1], stack)
                 for search, plan in searches.values():
                     search.driver.workers = Coordinator(search, plan, budget, executor)
                     stack.callback(setattr, search.driver, "workers", None)  # frees the replicas
             yield
 
-    def _executor(self, model: Model, stack: ExitStack) -> Executor:
+    def _executor(self, plan: Plan, stack: ExitStack) -> Executor:
         if self._client is None:
-            return stack.enter_context(Threads(self._workers, model.graph))
+            return stack.enter_context(Threads(self._workers, plan.graph))
         from rigopt.runs._cluster import Cluster
 
         return stack.enter_context(Cluster(self._client))

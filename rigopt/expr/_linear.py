@@ -8,11 +8,17 @@ from fractions import Fraction
 
 from rigopt.rules import _operations as ops
 
-from ._graph import MAX_EXACT_BITS, Graph
+from ._graph import MAX_EXACT_BITS, Graph, Rational
 
 Form = dict[int, Fraction]  # coefficients, by the nodes that are not linear in others
 
 _MAX_STEPS = 200_000
+
+
+def _rational(value: Rational) -> Fraction | int:
+    if not isinstance(value, float):
+        return value
+    return int(value) if value.is_integer() else Fraction(*value.as_integer_ratio())
 
 
 def _parts(graph: Graph, node: int) -> list[tuple[int, Fraction | int]] | None:
@@ -24,29 +30,39 @@ def _parts(graph: Graph, node: int) -> list[tuple[int, Fraction | int]] | None:
     if op is ops.MUL:
         for factor, rest in arguments, arguments[::-1]:
             if (value := graph.exact(factor)) is not None:
-                return [(rest, Fraction(value))]
+                return [(rest, _rational(value))]
     if op is ops.DIV and (value := graph.exact(arguments[1])):
         return [(arguments[0], 1 / Fraction(value))]
     if node != graph.one and (value := graph.exact(node)) is not None:
-        return [(graph.one, Fraction(value))]
+        return [(graph.one, _rational(value))]
     return None
 
 
 def linear_form(graph: Graph, root: int) -> Form:
     """The root is defined just where all these nodes are, even those with a weight of zero."""
     form: Form = {}
-    weights, heap = {root: Fraction(1)}, [-root]
+    weights: dict[int, Fraction | int] = {root: 1}  # most stay ±1, and fractions are slow
+    heap = [-root]
     while heap:
         node = -heapq.heappop(heap)
         weight = weights.pop(node)
-        is_huge = max(abs(weight.numerator), weight.denominator).bit_length() > MAX_EXACT_BITS
-        if (parts := None if is_huge else _parts(graph, node)) is None:
-            form[node] = form.get(node, 0) + weight
-        for part, factor in parts or []:
-            if part not in weights:
+        parts = None if node < graph.dimension else _parts(graph, node)
+        if parts is None or _is_huge(weight):
+            weight = weight + form[node] if node in form else weight
+            form[node] = Fraction(weight) if isinstance(weight, int) else weight
+            continue
+        for part, factor in parts:
+            share = factor if type(weight) is int and weight == 1 else weight * factor
+            if part in weights:
+                weights[part] += share
+            else:
+                weights[part] = share
                 heapq.heappush(heap, -part)
-            weights[part] = weights.get(part, 0) + weight * factor
     return form
+
+
+def _is_huge(weight: Fraction | int) -> bool:
+    return max(abs(weight.numerator), weight.denominator).bit_length() > MAX_EXACT_BITS
 
 
 def implied(graph: Graph, nodes: Sequence[int]) -> list[bool]:

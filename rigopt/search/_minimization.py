@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -32,26 +31,15 @@ from .engine import (
 from .minimum._findings import Findings, gather
 from .minimum._goal import Found, MinimumGoal
 from .minimum._integer_goal import IntegerGoal
-from .minimum._proved import Proofs
+from .minimum._state import PHASES, State
 from .steps import FOR_INTEGERS, FOR_MINIMUM
 
 # Locating may examine as many boxes as the search before it, and at least as many as take this
 # many instructions, or this many boxes if that is fewer.
 _LEAST_WORK, _LEAST_BOXES = 5_000_000, 30_000
 _FAILURES_PER_ROUND = 4
-_PHASES = "narrowing", "locating", "finished"
 # There may be no end of minimisers, as of sin on the whole line. One proof costs about 1000 boxes.
 _LEAST_PROOFS, _BOXES_PER_PROOF = 500, 1000
-
-
-def _put_rows(record: Record, name: str, parts: Sequence[Rows], n: int) -> None:
-    record.put_boxes(name, [rows.boxes for rows in parts], n)
-    record.put(f"{name}.lower", np.empty(0), *(rows.lower for rows in parts))
-
-
-def _rows_of(record: Record, name: str, n: int) -> Rows:
-    boxes = record.boxes(name, None, n)
-    return Rows(boxes, record.array(f"{name}.lower", len(boxes)))
 
 
 class Minimization:
@@ -201,37 +189,36 @@ class Minimization:
             return gather(self.goal, self._open_boxes())
 
     def save(self, record: Record) -> None:
-        """Close boxes go with the open ones: `restore` sorts them by the tolerance of its day."""
-        goal, incumbent, n = self.goal, self.goal.incumbent, self.goal.box.dimension
-        record["phase"] = _PHASES[goal.locating + self._is_finished]
-        record["spare"] = max(0, int((self._last or 0) - self.driver.boxes))
-        record.put("tolerance", [goal.tolerance.atol, goal.tolerance.rtol])
-        record.put("best.bound", [incumbent.bound])
-        record.put("best.value", [incumbent.value.lo, incumbent.value.hi])
-        record.put("best.point", np.empty((0, n)) if incumbent.x is None else incumbent.x[None])
-        waiting = map(goal.narrowed, self.driver.frontier.batches(ordered=True))
-        _put_rows(record, "open", [*goal.close.parts, *waiting], n)
-        _put_rows(record, "stuck", goal.stuck.parts, n)
-        _put_rows(record, "minimizers", [goal.proved.found.minimizers], n)
-        record.put_boxes("regions", [goal.proved.found.regions], n)
+        self._state().write(record)
 
     def restore(self, record: Record) -> None:
+        self._resume(State.read(record, self.goal.box.dimension))
+
+    def _state(self) -> State:
+        """Close boxes go with the open ones: `_resume` sorts them by the tolerance of its day."""
+        goal, incumbent = self.goal, self.goal.incumbent
+        waiting = map(goal.narrowed, self.driver.frontier.batches(ordered=True))
+        return State(
+            phase=PHASES[goal.locating + self._is_finished],
+            spare=max(0, int((self._last or 0) - self.driver.boxes)),
+            tolerance=[float(goal.tolerance.atol), float(goal.tolerance.rtol)],
+            best=(incumbent.bound, incumbent.x, incumbent.value),
+            proofs=goal.proved.found,
+            waiting=[*goal.close.parts, *waiting],
+            stuck=goal.stuck.parts,
+        )
+
+    def _resume(self, state: State) -> None:
         """With another tolerance, all that was set aside is opened again."""
-        goal, frontier, n = self.goal, self.driver.frontier, self.goal.box.dimension
-        points, value = record.array("best.point", None, n), record.interval("best.value")
-        x = points[0].copy() if len(points) else None
-        best = record.upper_bound("best.bound"), x, value
-        minimizers = _rows_of(record, "minimizers", n)
-        proofs = Proofs(minimizers, record.boxes("regions", len(minimizers), n))
-        waiting, stuck = _rows_of(record, "open", n), [_rows_of(record, "stuck", n)]
-        phase, tolerance = record.choice("phase", _PHASES), goal.tolerance
-        if record.array("tolerance", 2).tolist() != [float(tolerance.atol), float(tolerance.rtol)]:
-            waiting, stuck, phase = Rows.join([*stuck, waiting]), [], "narrowing"
-        goal.absorb(Found(best, proofs, [], stuck))
+        goal, frontier = self.goal, self.driver.frontier
+        phase, waiting, stuck = state.phase, state.waiting, state.stuck
+        if state.tolerance != [float(goal.tolerance.atol), float(goal.tolerance.rtol)]:
+            waiting, stuck, phase = [*stuck, *waiting], [], "narrowing"
+        goal.absorb(Found(state.best, state.proofs, [], stuck))
         goal.locating, self._is_finished = phase != "narrowing", phase == "finished"
-        self._last = record.count("spare") if goal.locating else None
+        self._last = state.spare if goal.locating else None
         frontier.clear()
-        frontier.load(goal.triage(self._unsplit(waiting)))
+        frontier.load(goal.triage(self._unsplit(Rows.join(waiting))))
 
 
 def quick_lower_bound(budget: Budget, objective: Objective, box: Box) -> float:

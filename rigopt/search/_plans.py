@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from rigopt.ad._objective import Objective
@@ -10,8 +11,11 @@ from rigopt.ad._system import System
 from rigopt.expr._graph import Graph
 from rigopt.model._box import Box
 from rigopt.model._constraint import Constraint
+from rigopt.model._model import Model
+from rigopt.presolve import Postsolve, presolve
 
 from ._minimization import Minimization
+from ._presolved import PresolvedMinimization
 from ._root_search import RootSearch
 from .engine import Budget, Tolerance
 
@@ -25,16 +29,34 @@ class MinimumPlan(NamedTuple):
     tolerance: Tolerance
     bernstein: bool
     separates: bool = True
+    postsolve: Postsolve | None = None
+
+    def presolved(self, budget: Budget) -> MinimumPlan:
+        """A plan for a reduced problem, if there is one. Its search gives the same answers."""
+        model = Model(self.graph, self.box, self.output, tuple(self.constraints))
+        found = presolve(model, self.equality_tolerance, lambda: budget.seconds > budget.time_limit)
+        if found is None:
+            return self
+        model, postsolve = found
+        assert model.objective is not None
+        return self._replace(
+            graph=model.graph,
+            output=model.objective,
+            constraints=model.constraints,
+            box=model.box,
+            postsolve=postsolve,
+        )
 
     def for_replica(self) -> MinimumPlan:
         """Separate parts of the function are searched once, by the original."""
-        return self._replace(graph=self.graph.copy(), separates=False)
+        return self._replace(graph=self.graph.copy(), separates=False, postsolve=None)
 
     def start(self, budget: Budget) -> Minimization:
-        graph, output, rows, relaxed, box, tolerance, bernstein, separates = self
+        graph, output, rows, relaxed, box, tolerance, bernstein, separates, postsolve = self
         system = System(graph, rows, output, relaxed) if rows else None
         problem = Objective(graph, output), box, tolerance, budget
-        return Minimization(*problem, system=system, separates=separates, bernstein=bernstein)
+        kind = Minimization if postsolve is None else partial(PresolvedMinimization, postsolve)
+        return kind(*problem, system=system, separates=separates, bernstein=bernstein)
 
 
 class RootsPlan(NamedTuple):

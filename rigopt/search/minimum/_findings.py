@@ -9,7 +9,7 @@ import numpy as np
 from rigopt.interval import Interval
 from rigopt.interval._interval import concatenate
 from rigopt.interval._numbers import Floats
-from rigopt.search.engine import Flags, Rows, in_order, merged
+from rigopt.search.engine import Flags, Rows, Tolerance, in_order, merged
 
 from ._goal import MinimumGoal
 
@@ -38,12 +38,17 @@ def gather(goal: MinimumGoal, open_boxes: list[Rows]) -> Findings:
     x = fun = None
     if goal.incumbent.x is not None:
         x, value = _best_point(goal, goal.incumbent.x, minimizers, minimum)
-        wider = Interval(minimum.lo, max(minimum.hi, value.hi))  # so that it holds `fun`
-        if goal.tolerance.is_met(wider) or not goal.tolerance.is_met(minimum):
-            minimum = wider
-        fun = max(value.mid, minimum.lo)
+        minimum, fun = holding(minimum, value, goal.tolerance)
     trouble = lowest.boxes[lowest.lower.argmin()] if len(lowest) else None
     return Findings(minimum, in_order(minimizers), in_order(candidates), trouble, x, fun)
+
+
+def holding(minimum: Interval, value: Interval, tolerance: Tolerance) -> tuple[Interval, float]:
+    """The minimum, widened to hold the best point's value if the tolerance allows; and `fun`."""
+    wider = Interval(minimum.lo, max(minimum.hi, value.hi))
+    if tolerance.is_met(wider) or not tolerance.is_met(minimum):
+        minimum = wider
+    return minimum, max(value.mid, minimum.lo)
 
 
 def _isolated(
