@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 from rigopt.expr._tape import Tape
@@ -60,7 +61,7 @@ class Pivots:
     def _keeps_digits(self, row: Row, variable: int) -> bool:
         """As 1 − y, a variable cannot be told from zero below 1e-16, which a logarithm may need."""
         least = max(self._lo[variable], -self._hi[variable], 0)
-        offset = abs(row.limits_over(row.terms[variable])[0])
+        offset = abs(Fraction(row.lo) / row.terms[variable])
         return variable not in self._nonlinear or offset / _MOST_CANCELLATION <= least
 
     def _is_only_a_name(self, row: Row, variable: int) -> bool:

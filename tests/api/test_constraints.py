@@ -289,7 +289,7 @@ def test_a_constraint_without_limits_keeps_its_domain():
 
 
 def test_the_ends_of_a_range_need_a_feasible_point():
-    result = ro.enclose_range("x", (0, 2), constraints=["x^2 = 2", "x^2 = 2 + 1e-30"])
+    result = ro.enclose_range("x", (0, 2), constraints=["x^2 = 2", "x^4 = 4 + 1e-30"])
     assert result.minimum.hi == np.inf and result.maximum.lo == -np.inf
 
 

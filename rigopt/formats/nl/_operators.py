@@ -92,7 +92,7 @@ def _piecewise_linear(*operands: Symbol) -> Symbol:
 
 def _in_decimals(to_integer: Callable[[Symbol], Symbol], x: Symbol, places: Symbol) -> Symbol:
     count = x.graph.exact(places.node)
-    if count is None or count != int(count) or abs(count) > 308:
+    if count is None or count % 1 or not -308 <= count <= 308:
         raise ValueError("trunc is supported only to a fixed, whole number of places")
     scale = Symbol._power(10, places)
     return to_integer(x * scale) / scale

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from rigopt.model._names import printable
@@ -48,7 +49,7 @@ def _double(word: str) -> float:
     return value
 
 
-_READERS = {"i": int, "h": int, "d": _double, "s": str}
+_READERS: dict[str, Callable[[str], Any]] = {"i": int, "h": int, "d": _double, "s": str}
 _KINDS = {"i": "an integer", "h": "an integer", "d": "a number", "s": "a name"}
 
 
@@ -79,8 +80,8 @@ class TextRecords(Records):
 
     def fields(self, layout: str) -> list[Any]:
         rest, self._rest = self._rest, None
-        if rest is None and (rest := self.line()) == END:
-            self.fail(_CUT_SHORT)
+        if rest is None:
+            rest = self.line() or self.fail(_CUT_SHORT)
         words = rest.split()
         try:
             if "_" in rest and "s" not in layout:  # Python would read 1_0 as 10

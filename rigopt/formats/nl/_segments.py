@@ -67,8 +67,8 @@ class _Reader:
             "G": lambda: self._linear_part(found.objective_terms, header.objectives),
             "r": lambda: self._ranges(found.ranges, header.rows),
             "b": lambda: self._ranges(found.bounds, header.variables),
-            "x": lambda: found.start.update(self._values(*records.fields("i"), header.variables)),
-            "d": lambda: self._values(*records.fields("i"), header.rows),  # multipliers
+            "x": lambda: found.start.update(self._values(self._count(), header.variables)),
+            "d": lambda: self._values(self._count(), header.rows),  # multipliers
             "k": self._column_counts,
             "K": self._column_counts,
             "F": self._function,
@@ -110,6 +110,9 @@ class _Reader:
             self._records.fail(f"the index {index} is given twice")
         return index
 
+    def _count(self) -> int:
+        return self._records.fields("i")[0]
+
     def _finite(self, value: float) -> float:
         if not math.isfinite(value):
             self._records.fail("a formula holds an infinite number")
@@ -118,7 +121,7 @@ class _Reader:
     # Segments
 
     def _row(self, rows: dict[int, Expression], count: int) -> None:
-        index = self._new_index(*self._records.fields("i"), rows, count)
+        index = self._new_index(self._records.fields("i")[0], rows, count)
         rows[index] = self._expression()
 
     def _objective(self) -> None:
@@ -169,7 +172,8 @@ class _Reader:
             case "2":
                 lo, hi = *records.fields("d"), math.inf
             case "3":
-                lo, hi = -math.inf, math.inf, *records.fields("")
+                records.fields("")
+                lo, hi = -math.inf, math.inf
             case "4":
                 lo, hi = records.fields("d") * 2
             case "5":
@@ -180,7 +184,7 @@ class _Reader:
 
     def _column_counts(self) -> None:
         """They help a reader to lay out the Jacobian, and say nothing new."""
-        for _ in range(*self._records.fields("i")):
+        for _ in range(self._count()):
             self._records.fields("i")
 
     def _function(self) -> None:
