@@ -60,7 +60,7 @@ class Diving(Step[IntegerGoal]):
             rows = np.arange(len(sides))
             parts = parts_at(at.boxes, sides, at.points[rows, sides])
             goal.work += _ROUND_WORK
-            both = solve(goal, parts, np.tile(at.tickets, 2))
+            both = solve(goal, parts, np.tile(at.tickets, 2), rounds=2)
             is_good = (both.values < threshold).reshape(2, -1)
             is_lower = both.values[len(rows) :] < both.values[: len(rows)]
             is_up = np.where(is_good.all(axis=0), np.where(rules == 0, is_lower, is_up), is_good[1])

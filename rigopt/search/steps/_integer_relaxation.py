@@ -15,8 +15,9 @@ from rigopt.search.minimum._integer_goal import IntegerGoal
 from rigopt.search.minimum._pseudocosts import fractions_of, parts_at
 
 from ._propagation import propagate
-from ._relaxation import Relaxation
+from ._relaxation import Bounder, Relaxation
 
+_ROUNDS, _TRIAL_ROUNDS = 12, 2  # of outer approximation
 _RELIABLE = 4  # observations in each direction, after which a pseudo-cost is believed
 _PROBES = 48  # splits that are tried for one batch
 _PER_BOX = 24
@@ -32,36 +33,15 @@ class Solved(Rows):
     tickets: Ints
 
 
-def _old(goal: IntegerGoal, boxes: Interval, tickets: Ints) -> Solved:
-    relaxation = goal.shared(Relaxation)
-    k = len(boxes)
-    lower, values, points = np.full(k, -np.inf), np.full(k, np.nan), np.full(boxes.shape, np.nan)
-    if relaxation.polytope is None or not k:
-        return Solved(boxes, lower, values, points, tickets)
-    if goal.incumbent.x is not None:
-        relaxation.take_tangents_at(goal.incumbent.x)
-    lifting = relaxation.polytope.lifting
-    form = lifting.form_of[goal.system.nodes[-1]]
-    points = np.nan_to_num(boxes.lo.copy())
-    boxes, ran, found = relaxation.solve(boxes, [(form, 1)])
-    lower[ran] = found.ranges.lo[:, form]
-    ok = ~any_side(~np.isfinite(found.points))
-    points[np.ix_(ran[ok], lifting.variables)] = found.points[ok, : len(lifting.variables)]
-    values[ran[ok]] = lower[ran[ok]]
-    boxes = goal.box.rounded_inward(boxes)
-    lower[~nonempty(boxes)] = np.inf
-    return Solved(boxes, lower, values, points, tickets)
-
-
-def solve(goal: IntegerGoal, boxes: Interval, tickets: Ints) -> Solved:
+def solve(goal: IntegerGoal, boxes: Interval, tickets: Ints, rounds: int) -> Solved:
     """Propagate on the boxes, and minimise on the relaxations of those that are left."""
     boxes, ranges, _ = propagate(goal, boxes)
     is_alive = nonempty(boxes) & ~any_side(goal.system.fails(ranges))
     rows, count = np.flatnonzero(is_alive), len(boxes)
     lower, values = np.where(is_alive, ranges.lo[:, -1], np.inf), np.full(count, np.nan)
     points, tickets = np.zeros(boxes.shape), tickets.copy()
-    if len(rows):
-        found = _old(goal, boxes[rows], tickets[rows])
+    if len(rows) and goal.shared(Relaxation).polytope is not None:
+        found = goal.shared(Bounder)(boxes[rows], tickets[rows], rounds)
         boxes, lower[rows] = replaced(boxes, rows, found.boxes), np.fmax(lower[rows], found.lower)
         values[rows], points[rows], tickets[rows] = found.values, found.points, found.tickets
     is_dropped = (lower > goal.cutoff) | (lower == np.inf) | ~nonempty(boxes)
@@ -76,9 +56,8 @@ class IntegerRelaxation(Step[IntegerGoal]):
 
     def apply(self, cells: Cells) -> Cells:
         goal = self.goal
-        boxes, lower, values, points, tickets = vars(
-            solve(goal, cells.boxes, cells.tickets)
-        ).values()
+        found = solve(goal, cells.boxes, cells.tickets, _ROUNDS)
+        boxes, lower, values, points, tickets = vars(found).values()
         goal.pseudocosts.learn(cells.branchings, cells.boxes, values, goal.cutoff)
         lower = np.maximum(cells.lower, lower)
         return cells.but(boxes=boxes, lower=lower, relaxed=values, point=points, tickets=tickets)
@@ -117,7 +96,7 @@ class StrongBranching(Step[IntegerGoal]):
             return cells
         at, before = cells.point[rows, sides], cells.relaxed[rows]
         parts = parts_at(cells.boxes[rows], sides, at)
-        found = solve(goal, parts, np.tile(cells.tickets[rows], 2))
+        found = solve(goal, parts, np.tile(cells.tickets[rows], 2), _TRIAL_ROUNDS)
         branchings = np.tile(np.column_stack([sides, at, before]), (2, 1))
         costs.learn(branchings, parts, found.values, goal.cutoff)
         self._work += goal.work - start
