@@ -1,15 +1,15 @@
 """What follows exactly from some equations, once some variables have rational values.
 
 A node is expanded as a polynomial with rational coefficients. Its unknowns, the *atoms*, are the
-other variables, the constants that are not rational, and the operations that are not polynomial.
+other variables, numbered by position, and then irrational constants and other operations.
 The expansion equals the node wherever the node is defined. Gaussian elimination on the monomials
 then combines the equations. Each combination that is linear is solved for a variable and put into
-the others, which may become linear in their turn.
+the others, which may become linear in their turn. What stays nonlinear is left to Wu's method.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from flint import fmpq
@@ -17,19 +17,15 @@ from flint import fmpq
 from rigopt.expr._graph import Graph, Rational
 from rigopt.expr._linear import linear_form
 from rigopt.expr._simplify import apply
+from rigopt.interval import Interval
 from rigopt.rules import _operations as ops
 
-Monomial = tuple[int, ...]  # atoms in ascending order; a variable's number is its position
-Polynomial = dict[Monomial, fmpq]  # no coefficient is zero
+from ._triangular import Monomial, Polynomial, TooLongError, TriangularSet
 
 _ONE = fmpq(1)
 _MAX_STEPS = 400_000  # products of coefficients for one proof, about a third of a second
 _MAX_TERMS, _MAX_EXPONENT = 2000, 4  # a larger product or power stays an atom
 _MAX_BITS = 20_000  # and so does a product of larger coefficients
-
-
-class TooLongError(Exception):
-    """The elimination was given up."""
 
 
 def _rational(x: Rational) -> fmpq:
@@ -45,6 +41,10 @@ def _value(p: Polynomial) -> Fraction | None:
     if any(p):
         return None
     return Fraction(int(p[()].p), int(p[()].q)) if p else Fraction(0)
+
+
+def _unknowns(polynomials: Iterable[Polynomial]) -> set[int]:
+    return {atom for p in polynomials for monomial in p for atom in monomial}
 
 
 def _bits(p: Polynomial) -> int:
@@ -80,9 +80,26 @@ class Consequences:
         while pending := self._eliminate(pending):
             self._expanded.clear()
 
-    def value(self, node: int) -> Fraction | None:
+    def value(self, node: int) -> Rational | None:
         """The node's value at such a point, provided that it is defined there, if that follows."""
         return _value(self._reduced(self._expand(node), self._echelon))
+
+    def all_equal(self, claims: Sequence[tuple[int, Rational]], enclosure: Interval) -> bool:
+        """Whether these nodes have these values, if the point is in the enclosure.
+
+        This proves more than `value` does, at a higher cost.
+        """
+        goals = [self._reduced(self._expand(node), self._echelon) for node, _ in claims]
+        for goal, (_, value) in zip(goals, claims, strict=True):
+            self._add(goal, -_ONE, _constant(_rational(value)))
+        # Only the rows that are linked to a goal by their unknowns can bear on it.
+        rows = [(p, _unknowns([p])) for p in self._echelon.values()]
+        linked: list[Polynomial] = []
+        reached = _unknowns(goals)
+        while len(found := [p for p, unknowns in rows if unknowns & reached]) > len(linked):
+            linked, reached = found, reached | _unknowns(found)
+        sides = dict(enumerate(zip(enclosure.lo.tolist(), enclosure.hi.tolist(), strict=True)))
+        return all(map(TriangularSet(linked, sides, goals, self._graph.watch).vanishes, goals))
 
     def _add(self, total: Polynomial, factor: fmpq, p: Polynomial) -> None:
         self._steps += len(p)
@@ -108,7 +125,7 @@ class Consequences:
 
     def _operation(self, op: ops.Operation, arguments: list[Polynomial]) -> Polynomial:
         values = [_value(p) for p in arguments]
-        if None not in values:  # such as log(1), which is rational
+        if op.strict and None not in values:  # such as log(1), which is rational
             scratch = Graph(0)
             exact = scratch.exact(apply(scratch, op, *map(scratch.constant, values)))
             if exact is not None:

@@ -17,15 +17,17 @@ import numpy as np
 
 from rigopt.ad._system import System
 from rigopt.expr._graph import MAX_EXACT_BITS, Rational
+from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds, point
 from rigopt.interval._numbers import Exact, Floats, round_out
 from rigopt.model._box import Box
 from rigopt.rules._span import Grade
 
-from ._consequences import Consequences, Sums, TooLongError
+from ._consequences import Consequences, Sums
 from ._equations import Equations, Flags
 from ._suggest import Face, limits, scales
+from ._triangular import TooLongError
 from .linear._inflation import VerificationError
 
 Values = Mapping[int, Rational]  # of some variables, by position
@@ -73,6 +75,13 @@ def _rational(end: Exact | None) -> Rational | None:
     return None if end in (np.inf, -np.inf) else end
 
 
+def _simple(x: float) -> Fraction | None:
+    """A fraction that is too near to x, for its denominator, to be so by chance."""
+    guess = Fraction(x).limit_denominator(_SIMPLE)
+    error = abs(guess - x)
+    return guess if error <= 1e-11 * abs(x) and error * guess.denominator**2 < 1e-3 else None
+
+
 class Feasibility:
     """For a system that has a Jacobian, and whose last row is the objective."""
 
@@ -85,16 +94,15 @@ class Feasibility:
         values = self._exact_values(face.x)
         with suppress(VerificationError, TooLongError):
             return self._by_subsystem(face, values)
-        # Where the constraints are singular, the point often has simple fractions as coordinates.
-        for i in np.flatnonzero(~face.is_pinned).tolist():
-            guess = Fraction(face.x[i]).limit_denominator(_SIMPLE)
-            if abs(guess - face.x[i]) > 1e-14 * abs(face.x[i]):
-                raise VerificationError("no feasible point is proved near this one")
-            values[i] = guess
-        try:
-            return self._check(self._around(values), values, np.zeros_like(face.is_held))
-        except TooLongError:
-            raise VerificationError("the exact check would take too long") from None
+        # Constraints that are singular, or dependent in a way that elimination does not show, often
+        # are so because some coordinates are simple fractions.
+        movable = np.flatnonzero(~face.is_pinned).tolist()
+        guesses = {i: guess for i in movable if (guess := _simple(face.x[i])) is not None}
+        if guesses:
+            is_pinned = face.is_pinned | np.isin(range(len(face.x)), list(guesses))
+            with suppress(TooLongError):
+                return self._by_subsystem(face._replace(is_pinned=is_pinned), values | guesses)
+        raise VerificationError("no feasible point is proved near this one")
 
     def _exact_values(self, x: Floats) -> dict[int, Rational]:
         """The coordinates of x, but a true bound in place of the double that stands for it.
@@ -127,7 +135,8 @@ class Feasibility:
         """
         system, x = self._system, face.x
         assert system.jacobian is not None
-        (lo, hi), unit = limits(self._box), scales(self._box, x) * ~face.is_pinned
+        (lo, hi), reach = limits(self._box), scales(self._box, x)
+        unit = reach * ~face.is_pinned
         slopes = system.jacobian(start[None])[0]
         matrix = np.where((slopes.mig > 0) & (slopes.mag < 1e150), slopes.lo, 0.0)
         elsewhere = x + unit * np.linspace(1e-5, 2e-5, len(x))
@@ -135,7 +144,9 @@ class Feasibility:
         is_curved = (np.abs(change) > 1e-12 * np.abs(matrix))[:, unit > 0].any(axis=1)
         is_equation = np.arange(len(system)) < system.equations
         can_wait = is_equation if system.targets.hi[0] > 0 else ~is_equation
-        chosen = _independent_rows(matrix * unit * face.is_held[:, None], 2 * can_wait + is_curved)
+        is_steep = np.abs(matrix) @ unit > 1e-12 * (np.abs(matrix) @ reach)
+        rows = matrix * unit * (face.is_held & is_steep)[:, None]
+        chosen = _independent_rows(rows, 2 * can_wait + is_curved)
         room = np.minimum(np.minimum(x - lo, hi - x), unit)
         basic = pivot_columns(matrix[chosen] * np.sqrt(room * unit))
         if basic is None or (basic & face.is_pinned).any():
@@ -173,27 +184,49 @@ class Feasibility:
             rows = [system.nodes[row] for row in np.flatnonzero(chosen)]
             facts = Consequences(self._sums, values, rows)
             known = {i: x for i in range(box.dimension) if (x := facts.value(i)) is not None}
-            for i in np.flatnonzero(~is_inside).tolist():
-                if i not in known or not self._is_in_range(i, known[i]):
-                    raise VerificationError("a bound is not proved to hold")
-            enclosure = self._around(known, enclosure)
-            ranges, grades = system.tape.evaluate(enclosure[None])
-            for row in np.flatnonzero(is_open & ~system.holds(ranges, grades)[0]).tolist():
-                if not self._meets(row, facts.value(system.nodes[row])):
-                    raise VerificationError("a constraint is not proved to hold")
+            self._require(facts, enclosure, np.flatnonzero(~is_inside), np.flatnonzero(is_open))
+            enclosure = self._around(known, enclosure) & box.outer
+            grades = system.tape.evaluate(enclosure[None])[1]
         # Both the chosen rows and the exact values presume this.
         if grades.min() < Grade.DEFINED:
             raise VerificationError("the functions are not proved defined")
         return enclosure
 
-    def _is_in_range(self, i: int, value: Rational) -> bool:
+    def _require(self, facts: Consequences, enclosure: Interval, sides: Ints, rows: Ints) -> None:
+        """These variables must be in their ranges, and these rows must hold, by exact values.
+
+        Where elimination gives none, the only hope is that the limit is met exactly.
+        """
+        claims: list[tuple[int, Rational]] = []
+        for i in sides.tolist():
+            if (value := facts.value(i)) is None:
+                low, high = self._range(i)
+                value = low if enclosure.lo[i] < self._box.inner_lo[i] else high
+                claims.append((i, value))
+            if not self._is_in_range(i, value):
+                raise VerificationError("a bound is violated")
+        for row in rows.tolist():
+            if (value := facts.value(node := self._system.nodes[row])) is None:
+                claims.append((node, 0))
+            if not self._meets(row, value or 0):
+                raise VerificationError("a constraint is violated")
+        if claims and not facts.all_equal(claims, enclosure):
+            raise VerificationError("a constraint or a bound is not proved to hold")
+
+    def _range(self, i: int) -> tuple[Rational, Rational]:
+        """The bounds of a variable, or doubles within them."""
         box, (low, high) = self._box, self._ends[i]
-        low = float(box.inner_lo[i]) if low is None else low
-        high = float(box.inner_hi[i]) if high is None else high
+        return (
+            float(box.inner_lo[i]) if low is None else low,
+            float(box.inner_hi[i]) if high is None else high,
+        )
+
+    def _is_in_range(self, i: int, value: Rational) -> bool:
+        low, high = self._range(i)
         return low <= value <= high
 
-    def _meets(self, row: int, value: Fraction | None) -> bool:
+    def _meets(self, row: int, value: Rational) -> bool:
         targets = self._system.targets
-        if value is None or (value == 0 and self._system.is_strict[row]):
+        if value == 0 and self._system.is_strict[row]:
             return False
         return float(targets.lo[row]) <= value <= float(targets.hi[row])

@@ -142,7 +142,7 @@ def _unconstrained(objective: Objective, box: Box, x: Floats) -> Interval:
 def _constrained(system: Constraints, box: Box, x: Floats) -> Interval:
     optimality = Optimality(system, box)
     if system.jacobian is not None:
-        x, _ = _suggest.descend(system, box, x, iterations=500)
+        x = _suggest.descend(system, x, *_suggest.limits(box), iterations=500)[0]
     return optimality.prove(x, with_region=False).enclosure
 
 

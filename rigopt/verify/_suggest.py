@@ -67,6 +67,12 @@ def is_thin(lo: Floats, hi: Floats) -> Flags:
     return hi - lo < 1e-12 * np.minimum(np.abs(lo), np.abs(hi)) + 1e-100
 
 
+def pinned(left: Interval, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
+    """The limits, but equal for each variable of which propagation has `left` only a point."""
+    is_point, places = is_thin(left.lo, left.hi), np.clip(left.lo / 2 + left.hi / 2, lo, hi)
+    return np.where(is_point, places, lo), np.where(is_point, places, hi)
+
+
 def scales(box: Box, points: Floats) -> Floats:
     """How far each variable might reasonably move; zero if it is fixed, or integer."""
     lo, hi = limits(box)
@@ -92,9 +98,7 @@ def project(system: System, box: Box, points: Floats, margins: Floats | float) -
     """
     (lo, hi), targets = limits_at(box, points), system.targets
     if box.integers:  # they often pin other variables, as y = 0 does in 0 ≤ x ≤ M·y
-        left = propagated(system, box, points)
-        is_pinned, places = is_thin(left.lo, left.hi), np.clip(left.lo / 2 + left.hi / 2, lo, hi)
-        lo, hi = np.where(is_pinned, places, lo), np.where(is_pinned, places, hi)
+        lo, hi = pinned(propagated(system, box, points), lo, hi)
     x, margins = np.clip(points, lo, hi), np.broadcast_to(margins, len(points))[:, None]
     working, done = np.tile(targets.lo == targets.hi, (len(x), 1)), []
     levels, before = np.zeros(working.shape), np.full(len(x), np.inf)
@@ -164,7 +168,9 @@ def settle(system: System, box: Box, x: Floats, near: float) -> Face | None:
         is_stalled = error > before / 2 and count == is_pinned.sum() + is_held.sum()
         if error <= 1 or is_stalled:
             break
-        moving = is_held & matrix.any(axis=1)
+        # A row that is met, and is flat in all that can move, would only add noise.
+        flat = 1e-6 * np.abs(jacobian * reach).max(axis=1) * (np.abs(misses) <= rounding)
+        moving = is_held & (np.abs(matrix).max(axis=1) > flat)
         step = least_norm(matrix[None, moving], misses[None, moving])[0] * reach
         if not np.isfinite(step).all():
             return None
@@ -191,17 +197,21 @@ def _clipping_quietly() -> Iterator[None]:
             filters.remove(_CLIPPING)
 
 
-def descend(system: System, box: Box, x: Floats, iterations: int) -> tuple[Floats, int]:
-    """Where SLSQP ends from x, and its number of evaluations. The objective is the last row."""
+def descend(
+    system: System, x: Floats, lo: Floats, hi: Floats, iterations: int
+) -> tuple[Floats, int, bool]:
+    """Where SLSQP ends from x, its number of evaluations, and whether it has converged.
+
+    The objective is the last row.
+    """
     from scipy.optimize import Bounds, minimize
 
-    lo, hi = limits_at(box, x)
     start = np.clip(x, lo, hi)
     free = np.flatnonzero(hi > lo)
-    unit, first = scales(box, start)[free], local(system, start[None])
+    unit, first = np.minimum(hi - lo, 1 + np.abs(start))[free], local(system, start[None])
     work = len(free) ** 2 * (len(free) + 4 * len(system))
     if not 0 < work <= _MAX_STEP_WORK or not np.isfinite(first.values).all():
-        return start, 1
+        return start, 1, not len(free)
     norms = np.abs(first.jacobians[0][:, free] * unit).max(axis=1)
     norms = np.where(norms > 1e-12, norms, 1.0)
     wall, rescale = first.values + 1e3 * norms, unit / norms[:, None]
@@ -221,15 +231,17 @@ def descend(system: System, box: Box, x: Floats, iterations: int) -> tuple[Float
         return seen[key]
 
     rows = np.arange(len(system) - 1)
+    if len(free) < len(x):  # an equation that nothing can move would make its steps singular
+        rows = rows[system.pattern[:-1, free].any(axis=1)]
     is_equation = rows < system.equations
-    groups = [("eq", rows[is_equation & ~system.is_implied[:-1]]), ("ineq", rows[~is_equation])]
+    groups = [("eq", rows[is_equation & ~system.is_implied[rows]]), ("ineq", rows[~is_equation])]
     constraints: list[dict[str, Any]] = [
         {"type": kind, "fun": lambda z, r=r: -at(z)[0][r], "jac": lambda z, r=r: -at(z)[1][r]}
         for kind, r in groups
         if len(r)
     ]
     if len(groups[0][1]) > len(free):
-        return start, 1
+        return start, 1, False
     with single_threaded_blas(), _clipping_quietly(), np.errstate(all="ignore"):
         found = minimize(
             lambda z: at(z)[0][-1],
@@ -240,4 +252,4 @@ def descend(system: System, box: Box, x: Floats, iterations: int) -> tuple[Float
             constraints=constraints,
             options={"maxiter": iterations, "ftol": 1e-10},
         )
-    return place(found.x), len(seen)
+    return place(found.x), len(seen), found.success

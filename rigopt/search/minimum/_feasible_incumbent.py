@@ -15,7 +15,7 @@ from rigopt.model._box import Box
 from rigopt.search.engine import Flags, any_side, nonempty
 from rigopt.verify._feasible import Feasibility
 from rigopt.verify._interior import InteriorPoint
-from rigopt.verify._suggest import descend, is_thin, limits_at, project, propagated, settle
+from rigopt.verify._suggest import descend, limits_at, pinned, project, propagated, settle
 from rigopt.verify.linear._inflation import VerificationError
 
 from ._incumbent import Incumbent
@@ -97,12 +97,13 @@ class FeasibleIncumbent(Incumbent):
         left = propagated(system, box, x[None])[0]
         if left.is_empty.any():
             return x
-        lo, hi = (np.clip(end, *limits_at(box, x)) for end in (left.lo, left.hi))
-        if np.count_nonzero(~is_thin(lo, hi)) <= _FEW:
-            end, count = descend(system, box, x, iterations=40 + 2 * len(x))
+        lo, hi = pinned(left, *limits_at(box, x))
+        if np.count_nonzero(lo < hi) <= _FEW:
+            end, count, has_converged = descend(system, x, lo, hi, iterations=40 + 2 * len(x))
             self.evaluations += 2 * count + 10
-            if self._secure(end):
+            if has_converged and self._secure(end):
                 return end
+        lo, hi = np.clip(left.lo, lo, hi), np.clip(left.hi, lo, hi)
         end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, _ITERATIONS)
         self.evaluations += 6 * count + 10
         if not is_hopeless:
