@@ -40,8 +40,9 @@ class TriangularSet:
         watch: Callable[[], None],
     ) -> None:
         """Questions may be about the unknowns of the zeros, and about those of the `others`."""
-        self._unknowns = sorted({u for p in (*zeros, *others) for monomial in p for u in monomial})
-        if not 0 < len(self._unknowns) <= _MAX_UNKNOWNS:
+        unknowns = {unknown for p in (*zeros, *others) for monomial in p for unknown in monomial}
+        self._unknowns = sorted(unknowns) or [0]  # a ring needs one
+        if len(unknowns) > _MAX_UNKNOWNS:
             raise TooLongError
         self._ring = fmpq_mpoly_ctx.get([f"x{i}" for i in range(len(self._unknowns))], "lex")
         ends = (sides.get(unknown, (-math.inf, math.inf)) for unknown in self._unknowns)
