@@ -90,6 +90,8 @@ def test_what_settles_the_decimal_mark(tmp_path, text, decimal, y):
         ('t,y,note\n1,2,"\n3,4,"\n5,6,\n', "row 2: a quotation mark is not closed"),
         ("id,t,y\n#1,2,3\n", "row 2, column 1: .* may be a comment"),
         ("t,y,y\n1,2,3\n", "columns 2 and 3 both have the name 'y'"),
+        ("id,t,y\nA,1,2\nTotal,1,2\n", "row 3, column 1: 'Total' seems to label a summary"),
+        ("ID,T,Y\nA,1,2\n", "row 1 has no column 't'; did you mean 'T'"),
         ("T,y\n1,2\n", "no column 't'; did you mean 'T'"),
         ("1,2\n3,4\n", "no header"),
         ("", "no header"),

@@ -18,6 +18,11 @@ from ._header import COMMENT, SPACES, Header, find_header, records, split
 
 # The decimal mark that goes with a delimiter, where no cell shows it.
 _USUAL_MARKS = {";": ","}
+_SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|sum(me|a)?|gesamt|mean|average|avg|median|std\.? ?dev|mittelwert):?",
+    re.IGNORECASE,
+)
+_LAST_ROWS = 5  # among which a spreadsheet has its totals
 
 
 class Table(NamedTuple):
@@ -52,6 +57,7 @@ class _Reader:
         if not self._rows:
             raise ValueError(f"no row of data follows the header in row {self._header.line + 1}")
         self._require_aligned()
+        self._refuse_summaries()
         cells = {
             name: [record[i] if i < len(record) else "" for record in self._records]
             for name, i in self._used.items()
@@ -79,9 +85,7 @@ class _Reader:
             raise ValueError(f"{place}: {error}") from None
 
     def _looks_like_row(self, line: str) -> bool:
-        comment = COMMENT.match(line)
-        cells = split(line[comment.end() if comment else 0 :], self._header.delimiter)
-        return all(i < len(cells) and is_number(cells[i]) for i in self._used.values())
+        return self._header.looks_like_row(line, self._used)
 
     def _data_lines(self) -> Iterator[str]:
         """A line that the reader asks for within a record continues a quoted cell."""
@@ -105,7 +109,7 @@ class _Reader:
     def _skip_comment(self, row: int, line: str) -> None:
         if not self._looks_like_row(line):
             return
-        if 0 not in self._used.values() and re.match(r'\s*"?\W\w', line):
+        if 0 not in self._used.values() and re.match(r'\s*"?\W\d', line):
             raise ValueError(
                 f"row {row}, column 1: {line!r:.40} may be a comment, or a row with such a label: "
                 "put a space after the sign of a comment, or take the sign off the label"
@@ -130,6 +134,17 @@ class _Reader:
                 self._start = None
         except csv.Error as error:
             raise ValueError(f"row {self._start}: {error}") from None
+
+    def _refuse_summaries(self) -> None:
+        """A row of totals would pass for a point. Its label is one that the first row lacks."""
+        first = {i for i, cell in enumerate(self._records[0]) if _SUMMARY.fullmatch(cell)}
+        for row, record in zip(self._rows[-_LAST_ROWS:], self._records[-_LAST_ROWS:], strict=True):
+            for i, cell in enumerate(record):
+                if i not in first and _SUMMARY.fullmatch(cell):
+                    raise ValueError(
+                        f"row {row}, column {i + 1}: {cell!r} seems to label a summary, and not a "
+                        "point: put a # before the row, or change the label"
+                    )
 
     def _require_aligned(self) -> None:
         """A row with too many or too few cells may have its numbers in the wrong columns.

@@ -41,6 +41,13 @@ class Header(NamedTuple):
                 return found
         return []
 
+    def looks_like_row(self, line: str, wanted: Iterable[str]) -> bool:
+        """Whether the line, or its comment, has numbers in these columns."""
+        comment = COMMENT.match(line)
+        cells = split(line[comment.end() if comment else 0 :], self.delimiter)
+        used = (self.positions(name)[0] for name in wanted)
+        return all(i < len(cells) and is_number(cells[i]) for i in used)
+
 
 def _as_name(cell: str) -> str:
     bare = re.sub(rf"(?<=\S)\s*(?:{_UNIT})$", "", cell) if _has_unit(cell) else cell
@@ -81,27 +88,31 @@ def _readings(number: int, line: str) -> Iterator[Header]:
             yield Header(number, delimiter, split(line, delimiter))
 
 
-def _has_only_numbers(line: str, least: int) -> bool:
-    found = (split(line, delimiter) for delimiter in _DELIMITERS)
-    return any(len(cells) >= least and all(map(is_number, cells)) for cells in found)
-
-
 def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
     """The line above the first row of numbers that best names the wanted columns."""
-    candidates: list[Header] = []
-    for number, line in enumerate(lines[:_MOST_LINES]):
-        if _has_only_numbers(line, min(2, len(wanted))):
-            break
-        candidates += _readings(number, line)
 
-    def merit(header: Header) -> tuple[int, bool, bool, int]:
+    def merit(header: Header) -> tuple[int, ...]:
         # A title or a comment may mention the names too, and then it comes before the header.
-        found = sum(bool(header.positions(name)) for name in wanted)
-        is_comment = bool(COMMENT.match(lines[header.line]))
-        return found, not is_comment, header.delimiter != SPACES, header.line
+        folded = header._replace(cells=[cell.lower() for cell in header.cells])
+        return (
+            sum(bool(header.positions(name)) for name in wanted),
+            sum(bool(folded.positions(name.lower())) for name in wanted),
+            not any(map(is_number, header.cells)),
+            not COMMENT.match(lines[header.line]),
+            header.delimiter != SPACES,
+            header.line,
+        )
 
-    best = max((header for header in candidates if header.cells), key=merit, default=None)
-    if best is None or not (merit(best)[0] or any(not is_number(cell) for cell in best.cells)):
+    best = Header(0, SPACES, [])
+    most: tuple[int, ...] = (0, 0, True)  # a line that has no wanted name must have no number
+    for number, line in enumerate(lines[:_MOST_LINES]):
+        is_comment = COMMENT.match(line)
+        if most[0] == len(wanted) and not is_comment and best.looks_like_row(line, wanted):
+            break
+        for header in _readings(number, line):
+            if header.cells and (found := merit(header)) > most:
+                best, most = header, found
+    if not best.cells:
         raise ValueError(
             f"no header names the columns: put a line such as {','.join(wanted)!r:.80} above the "
             "first row of numbers"
