@@ -21,7 +21,7 @@ def _degree(graph: Graph, nodes: list[int], variables: Collection[int]) -> float
             degrees[node] = node in variables
             continue
         first, *others = parts = [degrees[argument] for argument in graph.nodes[node][1:]]
-        if op in (ops.ADD, ops.SUB, ops.NEG) or (op is ops.WHERE and not first):
+        if op in (ops.ADD, ops.SUB, ops.NEG, ops.SUM) or (op is ops.WHERE and not first):
             degrees[node] = max(parts)
         elif op is ops.MUL or (op is ops.DIV and not others[0]):
             degrees[node] = sum(parts)

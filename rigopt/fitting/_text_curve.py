@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from rigopt.ad._symbolic import Jacobian
+from rigopt.expr._data_sum import sum_over_rows
 from rigopt.expr._graph import Graph
-from rigopt.expr._simplify import apply, transplant
+from rigopt.expr._simplify import apply, substitute
+from rigopt.expr._summand import is_tall
 from rigopt.expr._tape import Tape
 from rigopt.formats._source import error_at
 from rigopt.formats._text import parse
@@ -129,21 +130,16 @@ class TextCurve(Curve):
         if (is_bad := Tape(self._graph, [self._model]).evaluate(everywhere)[0].is_empty).any():
             place = self._place(int(is_bad.argmax()))
             raise ValueError(f"{place}: the model is not defined, whatever its parameters")
-        residuals = [
-            self._instance(graph, [*graph.inputs, *map(graph.constant, row)])
-            for row in zip(*(column.tolist() for column in self._columns.values()), strict=True)
-        ]
+        formula = self._graph
         if self.noise.whitening is not None:
+            rows = zip(*(column.tolist() for column in self._columns.values()), strict=True)
+            twins = (dict(enumerate([*graph.inputs, *map(graph.constant, row)])) for row in rows)
+            residuals = [substitute(formula, [self._residual], graph, each)[0] for each in twins]
             return self.noise.correlated_sum(graph, residuals)
-        squares = (apply(graph, ops.SQUARE, residual) for residual in residuals)
-        return reduce(lambda a, b: apply(graph, ops.ADD, a, b), squares)
-
-    def _instance(self, graph: Graph, inputs: list[int]) -> int:
-        inputs, graph.inputs = graph.inputs, inputs
-        try:
-            return transplant(self._graph, [self._residual], graph)[0]
-        finally:
-            graph.inputs = inputs
+        # Tall data are only enclosed in the graph, and we have their enclosures already.
+        data = self._data.T if is_tall(graph, len(self._data)) else self._columns.values()
+        square = apply(formula, ops.SQUARE, self._residual)
+        return sum_over_rows(graph, formula, square, [*graph.inputs, *data])
 
     def _evaluate(self, rows: Interval) -> Floats:
         return Tape(self._graph, [self._model]).evaluate(rows)[0].mid[:, 0]
