@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rigopt.interval._numbers import Floats
 
-_NEGLIGIBLE = 1e-13  # a singular value, beside the largest
+_NEGLIGIBLE = 1e-12  # a singular value, beside the largest
 _INVOLVED = 1e-6  # a parameter's share in a direction in which the model does not change
 
 

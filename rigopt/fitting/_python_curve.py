@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 
 from rigopt.ad._forward import gradient_init
-from rigopt.ad._symbolic import Jacobian
 from rigopt.expr._graph import Graph
-from rigopt.expr._tape import Tape
 from rigopt.formats._function import read_function, read_system
-from rigopt.interval._interval import point
 from rigopt.interval._numbers import Floats
 from rigopt.tracing._arrays import broadcast
 from rigopt.tracing._symbols import Symbol
 
 from ._curve import Axis, Curve
 from ._samples import Samples, is_array, rounded
+
+_CHANGE, _ADJUSTMENTS = 1e-5, 5  # the errors of rounding and of truncation are then alike
+
+
+def _as_symbols(origin: Symbol, array: Any) -> Any:
+    return broadcast(lambda _, item: item, [origin, array])
 
 
 class PythonCurve(Curve):
@@ -42,19 +45,18 @@ class PythonCurve(Curve):
 
     def _values(self, p: Any) -> Any:
         """The model at the points, in the arithmetic of the parameters."""
-        x = self._x
+        x, is_traced = self._x, isinstance(p[0], Symbol)
         if is_array(x) and x.dtype == object:  # numbers that are no doubles stay exact on symbols
-            x = broadcast(lambda _, x: x, [p[0], x]) if isinstance(p[0], Symbol) else rounded(x)
+            x = _as_symbols(p[0], x) if is_traced else rounded(x)
         values = self._f(x, *p)
         if values is None:
             raise TypeError("the model returned None: is a `return` missing?")
         if hasattr(values, "iloc"):  # as in SciPy, it meets ydata by position, and not by label
             values = values.to_numpy()
-        is_boxed = type(values) is np.ndarray and values.dtype == object
-        if is_boxed or isinstance(values, list | tuple):
-            values = np.stack(list(np.ravel(values) if is_boxed else values)).reshape(
-                np.shape(values)
-            )
+        if isinstance(values, list | tuple):
+            values = np.stack(values)
+        if is_traced and type(values) is np.ndarray and values.dtype == object:
+            values = _as_symbols(p[0], values)
         if np.size(values) != 1 and np.shape(values) != self._y.shape:
             raise ValueError(
                 f"the model returned values of the shape {np.shape(values)}, but ydata has the "
@@ -78,16 +80,36 @@ class PythonCurve(Curve):
         return read_function(graph, lambda p: np.sum(self._residuals(p) ** 2), None, ())
 
     def linearized(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """By automatic differentiation, or by differences where that fails or would be slow."""
         count, n = self._y.size, len(parameters)
-        try:  # overloaded values take all points at once, but symbols can do more
-            jet = self._values(gradient_init(parameters))
-            values, slopes = jet.value, jet.gradient
-        except Exception:
-            graph, box = Graph(n), point(parameters)[None]
-            nodes = read_system(graph, self._values, None, ())
-            values, slopes = Tape(graph, nodes).evaluate(box)[0], Jacobian(graph, nodes)(box)
-        rows = np.where(np.isfinite(slopes.mag), slopes.mid, np.nan).reshape(-1, n)
-        return np.broadcast_to(np.ravel(values.mid), count), np.broadcast_to(rows, (count, n))
+        with suppress(Exception):  # such as a branch that rounding leaves undecided
+            if not hasattr(self._x, "iloc"):  # pandas would take one point at a time
+                jet = self._values(gradient_init(parameters))
+                slopes = np.where(np.isfinite(jet.gradient.mag), jet.gradient.mid, np.nan)
+                values = np.broadcast_to(np.ravel(jet.value.mid), count)
+                return values, np.broadcast_to(slopes.reshape(-1, n), (count, n))
+        values = self._on_floats(parameters)
+        return values, np.column_stack([self._slope(parameters, values, i) for i in range(n)])
+
+    def _on_floats(self, parameters: Floats) -> Floats:
+        with suppress(Exception):  # outside its domain, a function may raise
+            return np.broadcast_to(
+                np.asarray(self._values(parameters), float).ravel(), self._y.size
+            )
+        return np.full(self._y.size, np.nan)
+
+    def _slope(self, parameters: Floats, values: Floats, i: int) -> Floats:
+        """A central difference, with a step that changes the model by about the share `_CHANGE`."""
+        step, size = np.zeros(len(parameters)), np.abs(values).max()
+        step[i] = _CHANGE * (abs(parameters[i]) or 1.0)
+        for _ in range(_ADJUSTMENTS):
+            above, below = parameters + step, parameters - step
+            change = self._on_floats(above) - self._on_floats(below)
+            share = np.abs(change).max() / (_CHANGE * size)
+            if not (share < 0.01 or 100 < share < np.inf):
+                break
+            step /= max(share, 1e-4)
+        return change / (above - below)[i]
 
     def between(self, parameters: Floats, x: Floats) -> Floats | None:
         """A model may use its points as a whole, as in `x - x.mean()`, and then has no such values.

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rigopt.interval import _numbers
+from rigopt.interval import Interval, _numbers
 from rigopt.interval._containers import fits_doubles, table_columns
+from rigopt.interval._interval import from_bounds
 from rigopt.interval._numbers import Floats, NotANumberError
 
 from ._noise import Noise
 
 Numbers = NDArray[Any]  # doubles, or else Python's exact numbers
+_MANY = 5000
 
 
 def exact_array(name: str, given: Any) -> Numbers:
@@ -44,6 +46,17 @@ def _exact(x: Any) -> Any:
 
 def rounded(numbers: Numbers) -> Floats:
     return numbers.astype(np.float64, copy=False)
+
+
+def enclosed(numbers: Numbers) -> Interval:
+    """Many decimals lie between the neighbours of their nearest doubles, which is quick to find."""
+    if numbers.dtype != object or numbers.size < _MANY:
+        return Interval(numbers)
+    nearest = rounded(numbers)
+    is_whole = (np.abs(nearest) < 2**53) & (nearest == np.rint(nearest))
+    is_whole[is_whole] = numbers[is_whole] == nearest[is_whole].astype(np.int64).astype(object)
+    lo, hi = (np.where(is_whole, nearest, np.nextafter(nearest, end)) for end in (-np.inf, np.inf))
+    return from_bounds(lo, hi)
 
 
 def require_finite(name: str, numbers: Numbers) -> Numbers:

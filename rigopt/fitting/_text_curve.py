@@ -24,7 +24,7 @@ from rigopt.rules._span import Grade
 
 from ._curve import Axis, Curve
 from ._noise import Noise
-from ._samples import Numbers, rounded
+from ._samples import Numbers, enclosed, rounded
 
 _SIGMA = "(sigma)"  # the column of an array of standard deviations, which no text can name
 
@@ -72,7 +72,7 @@ class TextCurve(Curve):
     ) -> None:
         self.names, self.noise, self._place = names, noise, place
         self._columns = dict(columns) | ({} if noise.sigma is None else {_SIGMA: noise.sigma})
-        self._data = concatenate([Interval(column)[None] for column in self._columns.values()]).T
+        self._data = concatenate([enclosed(column)[None] for column in self._columns.values()]).T
         self._variables = [*names, *self._columns]
         self._graph = Graph(len(self._variables))
         self._model = self._parse(equation.right)
@@ -136,7 +136,7 @@ class TextCurve(Curve):
             twins = (dict(enumerate([*graph.inputs, *map(graph.constant, row)])) for row in rows)
             residuals = [substitute(formula, [self._residual], graph, each)[0] for each in twins]
             return self.noise.correlated_sum(graph, residuals)
-        # Tall data are only enclosed in the graph, and we have their enclosures already.
+        # The graph would only enclose tall data, and we have their enclosures already.
         data = self._data.T if is_tall(graph, len(self._data)) else self._columns.values()
         square = apply(formula, ops.SQUARE, self._residual)
         return sum_over_rows(graph, formula, square, [*graph.inputs, *data])

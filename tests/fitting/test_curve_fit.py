@@ -112,6 +112,19 @@ def test_several_predictors_and_pandas():
         assert fit.success and np.allclose(fit.x, [2, -3]) and abs(fit.residuals).max() < 1e-8
 
 
+def test_the_covariance_of_a_series_is_that_of_an_array():
+    series = pytest.importorskip("pandas").Series(T)
+    first, second = (ro.curve_fit(decay, x, Y, box=BOX).pcov for x in (T, series))
+    assert np.allclose(first, second, rtol=1e-8, atol=0)
+
+
+def test_tall_data_stay_exact():
+    x, y = np.arange(6000), [Decimal("0.1"), Decimal("0.7"), Decimal(2)] * 2000
+    for model in "c", lambda x, c: c + 0 * x:
+        fit = ro.curve_fit(model, x, y, box=(1, 1))
+        assert 2000 * Fraction("1.9") in fit.minimum and fit.minimum.width < 1e-8
+
+
 def test_points_with_nan_are_left_out_only_on_request():
     x, y = np.append(T, [np.nan, 1]), np.append(Y, [1, np.nan])
     expected = ro.curve_fit(decay, T, Y, sigma=SIGMA, box=BOX)
