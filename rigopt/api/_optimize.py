@@ -33,6 +33,7 @@ from ._input import common_fields, objective_model
 from ._progress import showing_progress
 from ._resources import Resources
 from ._results import MaximizeResult, MinimizeResult
+from ._unbounded import Unbounded, diagnose
 from ._verdict import HIGHEST, LOWEST, Setting, Verdict, Words, judge
 
 
@@ -121,14 +122,22 @@ class Task:
         grades = Tape(self._model.graph.copy(), [objective]).evaluate(boxes)[1]
         return bool(grades.min() >= Grade.DEFINED)
 
+    def _unbounded(self, found: Findings, words: Words) -> Unbounded | None:
+        model = self._model
+        if found.minimum.lo > -np.inf or model.objective is None:
+            return None
+        objective = Tape(model.graph.copy(), [model.objective])
+        return diagnose(found, objective, 1.0 if words is LOWEST else -1.0, model.box)
+
     def conclude(
         self, words: Words, stopped: Reason | None, locate: bool
     ) -> tuple[Findings, Verdict]:
         found = self._searches[words].findings()
         names = self._model.box.names
         overflows = stopped is None and self._overflows(found)
+        unbounded = self._unbounded(found, words)
         setting = Setting(
-            words, names, self.is_constrained, self._has_equalities, locate, overflows
+            words, names, self.is_constrained, self._has_equalities, locate, overflows, unbounded
         )
         return found, judge(found, stopped, self._tolerance, setting)
 

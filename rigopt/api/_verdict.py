@@ -7,20 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rigopt.model._names import printable
 from rigopt.search.engine import Reason, Tolerance
 from rigopt.search.minimum._findings import Findings
 
 from ._results import Status, box_text
+from ._unbounded import Unbounded
 
 
 class Words(NamedTuple):
     extreme: str
     point: str
     direction: str
+    bound: str
 
 
-LOWEST = Words("minimum", "minimizer", "below")
-HIGHEST = Words("maximum", "maximizer", "above")
+LOWEST = Words("minimum", "minimizer", "below", "lower bound")
+HIGHEST = Words("maximum", "maximizer", "above", "upper bound")
 
 
 class Verdict(NamedTuple):
@@ -35,8 +38,10 @@ class Setting(NamedTuple):
     has_equalities: bool
     locate: bool
     overflows: bool  # a bound is infinite, although the function is proved bounded
+    unbounded: Unbounded | None  # if that bound is infinite
 
 
+_NAMED = 8  # variables in one message
 _INTERRUPTED = Verdict(Status.INTERRUPTED, "Stopped by Ctrl-C. The bounds hold, but may be wide.")
 _BOTH_ENDS = Verdict(Status.SOLVED, "Both ends of the range are enclosed to the tolerance.")
 
@@ -67,7 +72,10 @@ def judge(
             Status.SOLVED, message + (_located(findings, stopped, words) if locate else "")
         )
     if stopped is not None:
-        return _at_limit(stopped, " No feasible point is proved yet." * (findings.x is None))
+        more = " No feasible point is proved yet." * (findings.x is None)
+        if (unbounded := setting.unbounded) and (unbounded.has_evidence or unbounded.variables):
+            more += " " + _without_bound(unbounded, setting, "")
+        return _at_limit(stopped, more)
     return Verdict(Status.UNRESOLVED, _obstacle(findings, setting))
 
 
@@ -105,6 +113,26 @@ def _located(findings: Findings, stopped: Reason | None, words: Words) -> str:
     )
 
 
+def _without_bound(unbounded: Unbounded, setting: Setting, near: str) -> str:
+    words, names = setting.words, setting.names
+    if unbounded.has_evidence:
+        return (
+            f"The function appears unbounded {words.direction}{near}: its values at feasible "
+            "points have not levelled off as far as doubles reach."
+        )
+    if not (variables := unbounded.variables):
+        return (
+            f"No finite {words.bound} was found{near}. There is a pole, or interval arithmetic "
+            "meets 0/0 or inf - inf there: rewrite the function, or leave that place out."
+        )
+    shown = [f"x[{i}]" if names is None else printable(names[i]) for i in variables[:_NAMED]]
+    rest = f" and {len(variables) - _NAMED} more" * (len(variables) > _NAMED)
+    return (
+        f"No finite {words.bound} was found, though there may be one. Give finite bounds to the "
+        f"variables that lack them: {', '.join(shown)}{rest}."
+    )
+
+
 def _obstacle(findings: Findings, setting: Setting) -> str:
     words, names = setting.words, setting.names
     near = "" if findings.trouble is None else f" near {box_text(findings.trouble, names, 6)}"
@@ -129,11 +157,8 @@ def _obstacle(findings: Findings, setting: Setting) -> str:
             f"The function is bounded {words.direction}, but its values or the terms that make "
             f"them up are beyond the range of doubles{near}: rescale it."
         )
-    if findings.minimum.lo == -np.inf:
-        return (
-            f"The function appears unbounded {words.direction}{near}. If it is not, interval "
-            "arithmetic meets 0/0 or inf - inf there: rewrite it, or leave that place out."
-        )
+    if setting.unbounded is not None:
+        return _without_bound(setting.unbounded, setting, near)
     if setting.constrained:
         return (
             f"The {words.extreme} could not be narrowed to the tolerance{near}. Points there are "

@@ -1,0 +1,36 @@
+"""A function is said to appear unbounded only if the search has seen its values run away."""
+
+import math
+
+import pytest
+
+import rigopt as ro
+
+LINE, RAY = (None, None), (0, None)
+
+
+@pytest.mark.parametrize(
+    ("f", "box", "constraints"),
+    [
+        ("-log(x)", {"x": (1, None)}, None),
+        ("log(abs(x - 1))", {"x": (0, 3)}, None),
+        ("x - y", {"x": LINE, "y": LINE}, "x + y >= 1"),
+        ("-x", {"x": LINE, "y": LINE}, "x = y^2"),
+        ("-x - y", {"x": RAY, "y": RAY, "z": RAY}, ["x - 3*y + z = 0.1", "x*z <= 1"]),
+    ],
+)
+def test_values_that_run_away_are_evidence(f, box, constraints):
+    result = ro.minimize(f, box, constraints=constraints, max_boxes=20_000)
+    assert result.minimum.lo == -math.inf and "appears unbounded below" in result.message
+
+
+@pytest.mark.parametrize("call", [ro.minimize, ro.maximize])
+def test_a_bounded_function_is_not_called_unbounded(call):
+    result = call("(1 - cos(x))/x^2 - x/x", {"x": (-1, 1)}, max_boxes=5000)
+    assert "unbounded" not in result.message
+
+
+def test_the_variables_without_bounds_are_named():
+    box = {"x": LINE, "y": (0, 1)}
+    result = ro.minimize("x*sin(x)^2 + x*cos(x)^2 - x + y", box, max_boxes=2000)
+    assert "No finite lower bound" in result.message and result.message.endswith("lack them: x.")
