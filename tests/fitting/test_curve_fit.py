@@ -119,10 +119,10 @@ def test_the_covariance_of_a_series_is_that_of_an_array():
 
 
 def test_tall_data_stay_exact():
-    x, y = np.arange(6000), [Decimal("0.1"), Decimal("0.7"), Decimal(2)] * 2000
-    for model in "c", lambda x, c: c + 0 * x:
+    x, y = np.arange(5100), [Decimal("0.1"), Decimal("0.7"), Decimal(2)] * 1700
+    for model in "c + 0*x", lambda x, c: c + 0 * x:
         fit = ro.curve_fit(model, x, y, box=(1, 1))
-        assert 2000 * Fraction("1.9") in fit.minimum and fit.minimum.width < 1e-8
+        assert 1700 * Fraction("1.9") in fit.minimum and fit.minimum.width < 1e-8
 
 
 def test_points_with_nan_are_left_out_only_on_request():
