@@ -45,6 +45,11 @@ def read_equality_tolerance(value: Any) -> float:
     return relaxed
 
 
+def _start(f: Any, x0: Any, model: Model) -> Floats | None:
+    """A file's initial values serve in place of `x0`."""
+    return read_start("x0", f._start if x0 is None and isinstance(f, Problem) else x0, model.box)
+
+
 class Task:
     """The checked input of one call, and its searches. A maximum is the minimum of −f, negated."""
 
@@ -251,7 +256,7 @@ def minimize(
         f, box, args, constraints, resources.for_reading(budget), integrality=integrality
     )
     task = Task(model, tolerance, equality_tolerance, budget, resources, bernstein)
-    found, common = task.optimize(LOWEST, locate, progress, read_start("x0", x0, model.box))
+    found, common = task.optimize(LOWEST, locate, progress, _start(f, x0, model))
     return MinimizeResult(
         minimum=found.minimum, minimizers=found.minimizers, fun=found.fun, **common
     )
@@ -287,6 +292,6 @@ def maximize(
         f, box, args, constraints, resources.for_reading(budget), integrality=integrality
     )
     task = Task(model, tolerance, equality_tolerance, budget, resources, bernstein)
-    found, common = task.optimize(HIGHEST, locate, progress, read_start("x0", x0, model.box))
+    found, common = task.optimize(HIGHEST, locate, progress, _start(f, x0, model))
     fun = None if found.fun is None else 0.0 - found.fun
     return MaximizeResult(maximum=-found.minimum, maximizers=found.minimizers, fun=fun, **common)

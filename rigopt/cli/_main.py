@@ -24,7 +24,7 @@ from rigopt.plotting._canvas import require_writable, save
 from rigopt.rules._operations import FUNCTIONS
 from rigopt.runs._cluster import connected
 
-from . import _fit, _roundoff
+from . import _ampl, _fit, _roundoff, _solve
 from ._ranges import read_words
 
 _COMMANDS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -32,9 +32,11 @@ _COMMANDS: dict[str, tuple[Callable[..., Any], str]] = {
     "maximize": (maximize, "enclose the global maximum, and the points where it is taken"),
     "roots": (roots, "find every root of a system, and prove that there are no others"),
     "range": (enclose_range, "enclose all values that a function takes"),
+    "solve": (_solve.solve, "solve a model in an .nl or Minibex file, as the file asks"),
     "fit": (_fit.solve, "fit a model to a file of data, and prove that no fit is better"),
     "roundoff": (roundoff_bound, "bound the rounding error of a floating-point program"),
 }
+_OWN_WORDS = {"fit": _fit.WORDS, "solve": _solve.WORDS}
 _EPILOG = """\
 examples:
   rigopt minimize "x^4 - 3*x^2 + x" x=-5:5
@@ -43,6 +45,7 @@ examples:
   rigopt roots "x^2 + y^2 = 1" "y - exp(x) + 1" x=-2:2 y=-2:2 --subject-to "x > 0"
   rigopt roots "a^2 + b^2 = 625" a=1:25 b=1:25 --integer a --integer b
   rigopt roots system.bch
+  rigopt solve model.nl --time-limit 60
   rigopt range "x*log(x) - a*x" x=0:2 a=0.1
   rigopt fit data.csv "y = a*exp(-k*t)" a=0:10 k=0:5 --confidence
   rigopt roundoff "x*x - x" x=0:1 --precision binary32
@@ -54,11 +57,13 @@ Decimals are exact. Points where the expression is undefined do not count.
 
 exit status: 0 solved or infeasible, 1 undecided or stopped, 2 bad input.
 The bounds that are printed hold in every case, after Ctrl-C too.
+
+AMPL, JuMP and Pyomo call the solver as: rigopt STUB -AMPL [NAME=VALUE ...]
 """
 
 
 def _file_of(command: str) -> str:
-    return "an FPCore file" if command == "roundoff" else "a Minibex file"
+    return "an FPCore file" if command == "roundoff" else "a Minibex file or an .nl file"
 
 
 def _words_of(name: str) -> tuple[str, str, str]:
@@ -88,14 +93,14 @@ def _parser() -> argparse.ArgumentParser:
         description="Global minima, roots and ranges of real functions, with proofs.",
         **style,
     )
-    parser.add_argument("--version", action="version", version=f"rigopt {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"rigopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (_, purpose) in _COMMANDS.items():
-        usage, words, meaning = _fit.WORDS if name == "fit" else _words_of(name)
+        usage, words, meaning = _OWN_WORDS.get(name) or _words_of(name)
         command = commands.add_parser(
             name,
             help=purpose,
-            description=f"{purpose.capitalize()}.",
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
             usage=usage,
             argument_default=argparse.SUPPRESS,
             **style,
@@ -109,11 +114,14 @@ def _parser() -> argparse.ArgumentParser:
         if name != "roundoff":
             add("--integer", dest="integrality", action="append", metavar="NAME",
                 help="this variable takes only whole values; may be repeated")  # fmt: skip
-        if name == "roots":
+        if name not in ("roundoff", "fit"):
+            add("--objno", type=int, metavar="N",
+                help="which objective of an .nl file to take, from 1; 0 takes none")  # fmt: skip
+        if name in ("roots", "solve"):
             add("--xtol", type=float, help="how narrow undecided boxes get (default 1e-8)")
-        elif name == "roundoff":
+        if name == "roundoff":
             _roundoff.add_options(add)
-        else:
+        elif name != "roots":
             atol = "1e-20 times the squares of the data" if name == "fit" else "1e-6"
             add("--atol", type=float, help=f"absolute tolerance on the value (default {atol})")
             add("--rtol", type=float, help="relative tolerance on the value (default 1e-6)")
@@ -125,7 +133,7 @@ def _parser() -> argparse.ArgumentParser:
                 help="for bernstein: which side to split (default derivative)")  # fmt: skip
             add("--point", choices=get_args(Point),
                 help="for bernstein: where to split it (default derivative)")  # fmt: skip
-        elif name in ("minimize", "maximize", "fit"):
+        elif name in ("minimize", "maximize", "solve", "fit"):
             add("--locate", action=switch, help="prove the points too (default yes)")
         if name != "roundoff":
             add("--bernstein", action=switch,
@@ -142,17 +150,23 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_problem(words: Sequence[str], command: str) -> tuple[Any, ...]:
+def _read_problem(words: Sequence[str], command: str, objno: int | None) -> tuple[Any, ...]:
     """The arguments for a search: a problem from a file, or functions and a box."""
     words, is_system = [word.strip() for word in words], command == "roots"
-    files = [word for word in words if word.lower().endswith((".bch", ".mbx", ".fpcore"))]
+    files = [word for word in words if word.lower().endswith((".bch", ".mbx", ".nl", ".fpcore"))]
     shown = printable(files[0]) if files else ""
     if files and len(words) > 1:
         raise ValueError(f"{shown} is a whole problem, and takes no expressions or ranges")
     if files and files[0].lower().endswith(".fpcore") != (command == "roundoff"):
         raise ValueError(f"rigopt {command} takes {_file_of(command)}, and {shown} is not one")
-    if files or (len(words) == 1 and os.path.exists(words[0])):
-        return ((load_programs if command == "roundoff" else load_problem)(words[0]),)
+    if files or (len(words) == 1 and (command == "solve" or os.path.exists(words[0]))):
+        return (
+            load_programs(words[0]) if command == "roundoff" else load_problem(words[0], objno),
+        )
+    if command == "solve":
+        raise ValueError(f"rigopt solve takes {_file_of(command)}, and nothing else")
+    if objno is not None:
+        raise ValueError("--objno picks an objective from an .nl file, and there is no file")
     expressions, box = read_words(words, is_system=is_system)
     if not expressions or (len(expressions) > 1 and not is_system):
         wanted = "equations" if is_system else "one expression"
@@ -168,11 +182,16 @@ def _read_problem(words: Sequence[str], command: str) -> tuple[Any, ...]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    if _ampl.FLAG in argv and (argv[0] not in _COMMANDS or os.path.isfile(f"{argv[0]}.nl")):
+        return _ampl.main(argv)
     # An expression may begin with a minus sign. A leading space keeps it from looking like a flag.
     words = [
         f" {word}" if word.startswith("-") and not re.match(r"-h$|--[a-z]{2}|--$", word) else word
-        for word in (sys.argv[1:] if argv is None else argv)
+        for word in argv
     ]
+    if words[:1] == [" -v"]:  # after a command it is an expression
+        words[0] = "-v"
     parser = _parser()
     namespace, after_flags = parser.parse_known_args(words)
     if unknown := [word for word in after_flags if word.startswith("--")]:
@@ -183,7 +202,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     solve, status = _COMMANDS[command][0], 1
     try:
         words = options.pop("words") + after_flags
-        problem = (words,) if command == "fit" else _read_problem(words, command)
+        objno = options.pop("objno", None)
+        problem = (words,) if command == "fit" else _read_problem(words, command, objno)
         if (picture := options.pop("plot", None)) is not None:
             require_writable(picture)
         if command == "roundoff" and len(problem) == 1:

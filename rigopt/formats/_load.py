@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from numbers import Integral
 from typing import Any
 
 from rigopt.model._names import printable
@@ -19,8 +20,10 @@ def load(path: str | os.PathLike[str], *, objno: int | None = None) -> Any:
     of a function and a box. A fault in the file raises ValueError, which says where it is.
 
     If an .nl file has several objectives, `objno` must pick one, counting from 1; 0 picks none.
-    The numbers of an .nl file are doubles. In the other languages, decimals are exact.
+    Decimals are exact, except that those of over 15 digits in an .nl file stand for doubles.
     """
+    if objno is not None and (isinstance(objno, bool) or not isinstance(objno, Integral)):
+        raise TypeError(f"objno must be an integer or None, not {type(objno).__name__}")
     name, data = os.fsdecode(path), read_bytes(path)
     if objno is None and not _is_nl(name, data):
         text = decode(data, name)

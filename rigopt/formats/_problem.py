@@ -16,9 +16,16 @@ class Problem(Stored):
     """What `load` read from a file. The searches take it in place of a function and a box."""
 
     _sense: Sense | None = None
+    _start: tuple[float, ...] | None = None  # the file's initial values
 
-    def __init__(self, path: str, model: Model, sense: Sense | None = None) -> None:
-        self._path, self._model, self._sense = path, model, sense
+    def __init__(
+        self,
+        path: str,
+        model: Model,
+        sense: Sense | None = None,
+        start: tuple[float, ...] | None = None,
+    ) -> None:
+        self._path, self._model, self._sense, self._start = path, model, sense, start
 
     @property
     def sense(self) -> Sense | None:

@@ -37,6 +37,7 @@ class Header:
     binaries: int  # in the last group, before its other integers
     linear_integers: int
     arithmetic: int
+    has_comments: bool  # as those of AMPL and Pyomo have, and those of JuMP do not
 
 
 def open_records(path: str, data: bytes) -> tuple[Header, Records]:
@@ -74,8 +75,7 @@ def _read_header(lines: TextRecords, letter: str, size: int) -> Header:
         lines.fail(f"the model has more variables and constraints than the limit of {MAX_NODES:,}")
     if parts > size:
         lines.fail("the header counts more than the file can hold; it may be truncated")
-    if any(_counts(lines, 2, 6)[2:4]):
-        lines.fail("complementarity constraints are not supported, and the header counts some")
+    _counts(lines, 2, 6)  # nonlinear rows and complementarities, which the segments show
     _counts(lines, 2, 2)  # network rows are written like any others
     in_rows, in_objectives, in_both = _counts(lines, 3, 3)
     _, _, arithmetic, _ = _counts(lines, 2, 4)
@@ -96,4 +96,5 @@ def _read_header(lines: TextRecords, letter: str, size: int) -> Header:
         binaries=binaries,
         linear_integers=linear_integers,
         arithmetic=arithmetic,
+        has_comments=lines.has_had_comments,
     )

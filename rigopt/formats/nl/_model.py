@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
+from functools import lru_cache
 
 from rigopt.expr._graph import Graph
-from rigopt.formats._box import read_side
 from rigopt.formats._problem import Problem, Sense
-from rigopt.model._box import Box, box_of
+from rigopt.model._box import Box, box_of, exact_side
 from rigopt.model._constraint import Constraint, relate
 from rigopt.model._model import Model
 from rigopt.model._names import printable
@@ -20,7 +22,21 @@ from ._header import Header, open_records
 from ._integers import integer_variables
 from ._names import row_names, variable_names
 from ._operators import OPERATORS, total
-from ._segments import Call, Expression, Range, Segments, Terms, read_segments
+from ._segments import Call, Expression, Segments, Terms, read_segments
+
+_STAND_IN = exact_side(0, 0)
+
+
+@lru_cache(maxsize=4096)
+def _meant(double: float) -> Fraction | float:
+    """The decimal of up to 15 digits that rounds to this double, or else the double.
+
+    Writers hold the modeller's 0.44 and 0.56 as doubles, whose sum is not 1. No two such decimals
+    share a normal double, so they can be told from it. Unequal doubles keep their order.
+    """
+    text = f"{double:.15g}"
+    is_typed = sys.float_info.min <= abs(double) < math.inf and float(text) == double
+    return decimal if is_typed and (decimal := Fraction(text)) != double else double
 
 
 @contextmanager
@@ -38,7 +54,7 @@ def read_problem(data: bytes, path: str, objno: int | None = None) -> Problem:
     names, labels = variable_names(path, header), row_names(path, header)
     with _blaming(path):
         chosen = _chosen_objective(labels[header.rows + header.logical_rows :], objno)
-        box, is_empty = _box(header, segments.bounds, names)
+        box, is_empty = _box(header, segments, names)
         graph = Graph(box.dimension, box.fixed)
         formulas = _Formulas(graph, segments)
         constraints = _never(graph) if is_empty else []
@@ -58,7 +74,10 @@ def read_problem(data: bytes, path: str, objno: int | None = None) -> Problem:
             with _blaming("in the objective"):
                 terms = segments.objective_terms.get(chosen, {})
                 objective = formulas.value(expression, terms).node
-    return Problem(path, Model(graph, box, objective, tuple(constraints)), sense)
+    # As in AMPL, a variable without an initial value starts at 0.
+    given = {index: value for index, value in segments.start.items() if math.isfinite(value)}
+    start = tuple(given.get(index, 0.0) for index in range(box.dimension)) if given else None
+    return Problem(path, Model(graph, box, objective, tuple(constraints)), sense, start)
 
 
 def _chosen_objective(names: list[str], objno: int | None) -> int | None:
@@ -81,18 +100,18 @@ def _never(graph: Graph) -> list[Constraint]:
     return from_condition(graph, Condition(graph, graph.zero))
 
 
-def _box(header: Header, bounds: list[Range], names: tuple[str, ...]) -> tuple[Box, bool]:
+def _box(header: Header, segments: Segments, names: tuple[str, ...]) -> tuple[Box, bool]:
     """The box, and whether the true one is empty.
 
     A box needs a variable, and cannot be empty: a fixed side stands in.
     """
-    integers, binaries = integer_variables(header)
+    integers, binaries = integer_variables(header, segments)
     bounds = [
-        (max(lo, 0), min(hi, 1)) if index in binaries else (lo, hi)
-        for index, (lo, hi) in enumerate(bounds)
+        (max(lo, 0.0), min(hi, 1.0)) if index in binaries else (lo, hi)
+        for index, (lo, hi) in enumerate(segments.bounds)
     ]
-    sides = [read_side("", (0, 0) if _is_empty(*ends) else ends) for ends in bounds or [(0, 0)]]
-    box = box_of(sides, names or None).with_integers(integers)
+    sides = [_STAND_IN if _is_empty(*ends) else exact_side(*map(_meant, ends)) for ends in bounds]
+    box = box_of(sides or [_STAND_IN], names or None).with_integers(integers)
     return box, any(_is_empty(*ends) for ends in bounds)
 
 
@@ -104,7 +123,7 @@ def _within(body: Symbol, lo: float, hi: float) -> list[Constraint]:
         return from_condition(graph, body <= math.inf)
     sides = [("==", lo)] if lo == hi else [(">=", lo), ("<=", hi)]
     return [
-        relate(graph, body.node, sign, graph.constant(bound))
+        relate(graph, body.node, sign, graph.constant(_meant(bound)))
         for sign, bound in sides
         if math.isfinite(bound)
     ]
@@ -136,4 +155,4 @@ class _Formulas:
         return total(stack.pop(), *linear)
 
     def _number(self, value: float) -> Symbol:
-        return Symbol(self._graph, self._graph.constant(value))
+        return Symbol(self._graph, self._graph.constant(_meant(value)))

@@ -43,7 +43,6 @@ class Records(ABC):
 
 
 def _double(word: str) -> float:
-    """A writer prints its doubles, and rounding to nearest gives them back."""
     if math.isnan(value := float(word)):
         raise ValueError
     return value
@@ -64,6 +63,10 @@ class TextRecords(Records):
         elif last.strip():  # its last number may have lost digits
             self._count = len(self._lines) + 1
             self.fail("the last line has no line end; the file may be truncated")
+
+    @property
+    def has_had_comments(self) -> bool:
+        return any("#" in line for line in self._lines[: self._count])
 
     def line(self) -> str:
         """The next line that is not blank, without its comment; or `END`."""
