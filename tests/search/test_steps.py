@@ -17,7 +17,7 @@ from rigopt.rules._span import Grade
 from rigopt.search.engine import COSTLY, LONG_SHOT, Backoff, Cells, Step
 from rigopt.search.engine._scheduler import Scheduler
 from rigopt.search.steps import FOR_INTEGERS, FOR_MINIMUM, FOR_ROOTS, _bernstein
-from rigopt.search.steps._relaxation import LateRelaxation
+from rigopt.search.steps._relaxation_bound import LateRelaxation
 
 
 @pytest.fixture

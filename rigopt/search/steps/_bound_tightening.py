@@ -6,7 +6,7 @@ import numpy as np
 
 from rigopt.search.engine import COSTLY, Cells, Flags, Goal, Step
 
-from ._relaxation import Relaxation
+from ._relaxation import Relaxation, tightest
 
 _LITTLE_SHRUNK = 0.6  # a box has not shrunk much if, in the mean, this share of each side is left
 _SETUP_WORK = 2_000_000  # of the linear programs on one batch, with their Python
@@ -22,7 +22,8 @@ class BoundTightening(Step[Goal]):
         self._relaxation = goal.shared(Relaxation)
 
     def apply(self, cells: Cells) -> Cells:
-        polytope = self._relaxation.polytope
+        relaxation = tightest(self.goal)
+        polytope = relaxation.polytope
         if (
             polytope is None
             or not polytope.is_dense
@@ -30,7 +31,7 @@ class BoundTightening(Step[Goal]):
         ):
             return cells
         objectives = [(form, sign) for sign in (1, -1) for form in range(count)]
-        boxes, _, found = self._relaxation.solve(cells.boxes, objectives)
+        boxes, _, found = relaxation.solve(cells.boxes, objectives)
         self._relaxation.tightening_cost = found.work // len(cells)
         return cells.but(boxes=boxes)
 

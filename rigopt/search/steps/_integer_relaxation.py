@@ -15,7 +15,8 @@ from rigopt.search.minimum._integer_goal import IntegerGoal
 from rigopt.search.minimum._pseudocosts import fractions_of, parts_at
 
 from ._propagation import propagate
-from ._relaxation import Bounder, Relaxation
+from ._relaxation import Relaxation
+from ._relaxation_bound import Bounder
 
 _ROUNDS, _TRIAL_ROUNDS = 12, 2  # of outer approximation
 _RELIABLE = 4  # observations in each direction, after which a pseudo-cost is believed

@@ -1,76 +1,58 @@
-"""The linear relaxation of a goal's system, and the bound on the objective that it gives."""
+"""The linear relaxation of a goal's system, which several steps share."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from rigopt.expr._kernels import Ints
+from rigopt.expr._tape import Contraction, Tape
 from rigopt.interval import Interval
-from rigopt.interval._interval import choose, point, replaced
+from rigopt.interval._interval import choose, concatenate, point, replaced
 from rigopt.interval._numbers import Floats
-from rigopt.relaxation._approximation import OuterApproximation
-from rigopt.relaxation._blame import Blame
 from rigopt.relaxation._planes import Planes
 from rigopt.relaxation._polytope import Polytope, Tightened
-from rigopt.rules import _operations as ops
+from rigopt.relaxation.reformulation import Reformulation, reformulate
 from rigopt.search.engine import (
-    BY_MAGNITUDES,
-    COSTLY,
-    LONG_SHOT,
-    Cells,
     Goal,
-    Step,
-    any_side,
     nonempty,
-    relative_widths,
 )
-from rigopt.search.minimum._goal import MinimumGoal
 
-# Without constraints, a search must have done this much work first: about a tenth of a second. Most
-# are over by then, and never wait for the simplex method to be compiled.
-_LATE = 50_000_000
-_LIFTING = 10_000  # and this much for each instruction, which is 20 times the work of relaxing it
-_KINKS = {ops.ABS.code, ops.MIN.code, ops.MAX.code}
-_ROUNDS = 12
+_REFORMULATION = 20_000  # work for each instruction, before a system is reformulated
 _NOTHING = Interval.empty()
-
-
-class Bounded(NamedTuple):
-    """What the relaxation says of each of k boxes. Only the first two fields are proved."""
-
-    boxes: Interval  # narrowed; empty if no point is feasible and under the cut-off
-    lower: Floats  # infinite if the box is empty
-    values: Floats  # the program's optimum, or NaN
-    points: Floats  # (k, n): where that is taken, or NaN
-    multipliers: Floats  # (k, m), as in `Cells`
-    violations: Floats  # (k, n): each side's part in what the relaxation's errors are worth there
-    tickets: Ints  # for a warm start on a box nearby
 
 
 class Relaxation:
     """What the steps that solve linear programs share."""
 
-    def __init__(self, goal: Goal) -> None:
-        self._goal, self._system = goal, goal.system
+    def __init__(self, goal: Goal, reformulation: Reformulation | None = None) -> None:
+        self._goal, system = goal, goal.system
+        self._graph, self.nodes, self._zeros = reformulation or (system.graph, system.nodes, [])
+        self._tape = Tape(self._graph, self.nodes + self._zeros) if reformulation else system.tape
         # The work of tightening all bounds of one box; a guess until it is measured.
-        self.tightening_cost = 15 * len(goal.system.tape.variables) ** 3
+        self.tightening_cost = 15 * len(system.tape.variables) ** 3
         self._touched: Floats | None = None
         self.tangents: Floats | None = None
 
     @cached_property
     def polytope(self) -> Polytope | None:
         """None if the programs would be too large."""
-        return Polytope.of(self._system.graph, self._system.nodes)
+        return Polytope.of(self._graph, self.nodes + self._zeros)
+
+    def _contract(self, boxes: Interval, targets: Interval) -> Contraction:
+        assert self.polytope is not None
+        self._goal.system.graph.watch()
+        found = self._tape.contract(boxes, targets, 1, self.polytope.lifting.nodes)
+        self._goal.work += 3 * found.work
+        return found
 
     def take_tangents_at(self, x: Floats) -> None:
         """With cuts that touch at its minimiser, a convex problem needs no splitting."""
         if self.polytope is not None and x is not self._touched:
-            anything, nodes = Interval.entire(len(self._system)), self.polytope.lifting.nodes
-            found = self._goal.contract(point(x[None].copy()), anything, 1, nodes)
+            anything = Interval.entire(len(self.nodes) + len(self._zeros))
+            found = self._contract(point(x[None].copy()), anything)
             self._touched, self.tangents = x, found.ranges.lo[0]
 
     def solve(
@@ -86,115 +68,38 @@ class Relaxation:
         goal, (polytope, planes) = self._goal, cuts or (self.polytope, None)
         assert polytope is not None
         rows, ranges = self.ranges(boxes)
-        planes, watch = planes and planes.on(rows), self._system.graph.watch
+        planes, watch = planes and planes.on(rows), goal.system.graph.watch
         found = polytope.tighten(ranges, objectives, self.tangents, watch, planes)
         goal.work += found.work
-        return _narrowed(boxes, rows, polytope.lifting.variables, found.ranges), rows, found
+        return narrowed_by(boxes, rows, polytope.lifting.variables, found.ranges), rows, found
 
     def ranges(self, boxes: Interval) -> tuple[Ints, Interval]:
         """The rows of the boxes that propagation leaves, and on those the ranges of the forms."""
-        assert self.polytope is not None
-        found = self._goal.contract(boxes, self._goal.targets, 1, self.polytope.lifting.nodes)
+        targets = self._goal.targets
+        if self._zeros:
+            targets = concatenate([targets, point(np.zeros(len(self._zeros)))])
+        found = self._contract(boxes, targets)
         rows = np.flatnonzero(nonempty(found.boxes) & nonempty(found.ranges))
         return rows, found.ranges[rows]
 
 
-def _narrowed(boxes: Interval, rows: Ints, variables: Ints, ranges: Interval) -> Interval:
+def _reformulated(goal: Goal) -> Relaxation:
+    plain = goal.shared(Relaxation)
+    if plain.polytope is None or not (found := reformulate(goal.system, goal.box)):
+        return plain
+    relaxation = Relaxation(goal, found)
+    return plain if relaxation.polytope is None else relaxation
+
+
+def tightest(goal: Goal) -> Relaxation:
+    """That of the reformulated system, once the search is long enough to bear its making."""
+    is_due = goal.box.integers or goal.work > _REFORMULATION * (100 + len(goal.system.tape))
+    return goal.shared(_reformulated if goal.has_objective and is_due else Relaxation)
+
+
+def narrowed_by(boxes: Interval, rows: Ints, variables: Ints, ranges: Interval) -> Interval:
     """The first forms are the variables. The boxes that are not among the `rows` become empty."""
     alive = np.zeros((len(boxes), 1), bool)
     alive[rows, 0] = nonempty(ranges)
     boxes = replaced(boxes, np.ix_(rows, variables), ranges[:, : len(variables)])
     return choose(alive, boxes, _NOTHING)
-
-
-class Bounder:
-    """Bounds the objective on the relaxation, by rounds of outer approximation from warm starts."""
-
-    def __init__(self, goal: MinimumGoal) -> None:
-        self._goal, self._relaxation = goal, goal.shared(Relaxation)
-        polytope = self._relaxation.polytope
-        assert polytope is not None
-        self._lifting = lifting = polytope.lifting
-        self._forms = [lifting.form_of[node] for node in goal.system.nodes]
-        is_integer = lifting.integer_forms(goal.box.integers)
-        self._integers = np.flatnonzero(is_integer[: len(lifting.variables)])
-        self._approximation = OuterApproximation(polytope, self._forms[-1], is_integer)
-        self._blame = Blame(lifting, polytope.cuts.terms)
-
-    def __call__(
-        self, boxes: Interval, tickets: Ints, rounds: int = _ROUNDS, pivots: int | None = None
-    ) -> Bounded:
-        goal, variables = self._goal, self._lifting.variables
-        if goal.incumbent.x is not None:
-            self._relaxation.take_tangents_at(goal.incumbent.x)
-        rows, ranges = self._relaxation.ranges(boxes)
-        options = self._relaxation.tangents, self._worthwhile, rounds, pivots
-        found = self._approximation.minimize(ranges, tickets[rows], *options)
-        goal.work += found.work
-        narrowed = goal.box.rounded_inward(_narrowed(boxes, rows, variables, found.ranges))
-        lower, values = np.full(len(boxes), np.inf), np.full(len(boxes), np.nan)
-        points, violations = np.full(boxes.shape, np.nan), np.zeros(boxes.shape)
-        multipliers, tickets = np.zeros((len(boxes), len(self._forms))), tickets.copy()
-        lower[rows], tickets[rows] = found.ranges.lo[:, self._forms[-1]], found.tickets
-        lower[~nonempty(narrowed)] = np.inf
-        solved = ~any_side(~np.isfinite(found.values)) & ~any_side(~np.isfinite(found.multipliers))
-        rows, sides = rows[solved], np.ix_(rows[solved], variables)
-        values[rows] = found.values[solved, self._forms[-1]]
-        points[rows] = BY_MAGNITUDES.points(boxes.lo[rows], boxes.hi[rows])
-        points[sides] = found.values[solved, : len(variables)]
-        points = np.clip(points, boxes.lo, boxes.hi)
-        multipliers[rows], multipliers[:, -1] = -found.multipliers[solved][:, self._forms], 1
-        violations[sides] = self._blame((found.errors * found.prices)[solved])
-        violations *= relative_widths(boxes, goal.box.outer)
-        return Bounded(narrowed, lower, values, points, multipliers, violations, tickets)
-
-    def _worthwhile(self, values: Floats) -> Floats:
-        """A round should close a share of the gap: a large one if a split on an integer is due."""
-        goal, value, integers = self._goal, values[:, self._forms[-1]], values[:, self._integers]
-        is_fractional = any_side(np.abs(integers - np.rint(integers)) > 1e-6)
-        enough = min(goal.enough, goal.cutoff)
-        gap = enough - value if enough < np.inf else 0.1 * np.abs(value)
-        least = np.maximum(np.where(is_fractional, 0.2, 0.05) * gap, goal.tolerance.gap(value) / 50)
-        return np.where(value < enough, least, np.inf)
-
-
-class RelaxationBound(Step[MinimumGoal]):
-    """The objective's least value on the relaxation. Its point and duals are kept as guesses."""
-
-    allows_integers = True
-    ration = COSTLY
-    constrained = True
-
-    def is_ready(self) -> bool:
-        self.version = len(self.goal.proved)  # a proof gives a better point for the tangents
-        return self.goal.shared(Relaxation).polytope is not None
-
-    def apply(self, cells: Cells) -> Cells:
-        goal = self.goal
-        found = goal.shared(Bounder)(cells.boxes, cells.tickets)
-        lower, solved = np.maximum(cells.lower, found.lower), np.isfinite(found.values)
-        cells = cells.but(boxes=found.boxes, lower=lower, tickets=found.tickets)
-        if goal.has_constraints:
-            cells.relaxed = found.values
-            cells.point = np.where(solved[:, None], found.points, cells.point)
-            cells.multipliers = np.where(solved[:, None], found.multipliers, cells.multipliers)
-            cells.hints = found.violations
-        elif solved.any():
-            goal.incumbent.evaluate(found.points[solved])
-        return cells
-
-
-class LateRelaxation(RelaxationBound):
-    """The same without constraints, at kinks. Elsewhere, derivatives gain more for less."""
-
-    ration = LONG_SHOT
-    worth = 0.8  # beside such cheap steps, it pays only if it settles nearly every box
-    constrained = False
-
-    @classmethod
-    def serves(cls, goal: MinimumGoal) -> bool:
-        return any(node[0] in _KINKS for node in goal.system.graph.nodes)
-
-    @property
-    def setup(self) -> float:
-        return max(_LATE, _LIFTING * len(self.goal.system.tape))

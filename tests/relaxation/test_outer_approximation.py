@@ -1,0 +1,171 @@
+"""Tangents, secants, reformulations and dual bounds, against rationals and Arb."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import oracle
+import pytest
+from random_functions import EVERYTHING, RandomFunction, random_boxes
+
+import rigopt as ro
+from rigopt.api._input import objective_model
+from rigopt.expr._tape import Tape
+from rigopt.relaxation._polytope import Polytope
+from rigopt.relaxation._tangents import Tangents
+from rigopt.relaxation.reformulation import reformulate
+from rigopt.search._plans import MinimumPlan
+from rigopt.search.engine import Budget, Tolerance
+from rigopt.search.steps._relaxation_bound import Bounder
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a search silences NumPy
+
+CURVES = ["square", "exp", "log", "sqrt", "abs", "sin", "tanh", "cosh", "cbrt", "power", "div"]
+
+
+def goal_of(f, box, constraints=None, integrality=None):
+    model = objective_model(f, box, (), constraints, integrality=integrality)
+    problem = model.graph, model.objective, model.constraints, 0.0, model.box
+    return MinimumPlan(*problem, Tolerance(1e-9, 1e-9), False).start(Budget(None, None)).goal
+
+
+def bound(goal, boxes=None, tickets=None):
+    boxes = goal.box.outer[None] if boxes is None else boxes
+    return goal.shared(Bounder)(boxes, np.zeros(len(boxes), int) if tickets is None else tickets)
+
+
+def decimals(rng, *shape):
+    """Sparse, and mostly not doubles."""
+    tenths = rng.integers(-30, 31, shape) * (rng.random(shape) < 0.7)
+    return np.vectorize(lambda k: Fraction(int(k), 10), otypes=[object])(tenths)
+
+
+@pytest.mark.parametrize("is_integer", [False, True], ids=["tangents", "secants"])
+def test_cuts_hold_on_the_whole_curve(is_integer, rng):
+    finite = 0
+    for _ in range(150):
+        f = RandomFunction(rng, 1, 1, CURVES)
+        f.steps.pop()
+        model = objective_model(f, [(-np.inf, np.inf)], (), None)
+        polytope = Polytope.of(model.graph, [model.objective])
+        tangents = Tangents(polytope.cuts, np.full(len(polytope.cuts.forms), is_integer))
+        if len(tangents) != 1 or polytope.lifting.nodes[tangents.terms[0, 0]] != model.objective:
+            continue
+        lo = float(rng.choice([-np.inf, -3, 0, 0, 1, 2]))
+        hi = max(lo, -2) + float(rng.choice([0, 1, 5, 1e9, np.inf]))
+        rows, _ = tangents.rows(np.array([[[lo]], [[hi]]]), rng.uniform(-4, 6, (1, 1, 4)))
+        points = [*range(-4, 8), *rng.uniform(-4, 8, 0 if is_integer else 8), -500, 500]
+        for x, (slope, _, least, most) in itertools.product(points, rows[0, 0]):
+            if lo <= x <= hi and (y := f.exact([x])) is not None:
+                rest = y + oracle.ball(slope) * oracle.ball(x)
+                assert not (rest < least or rest > most), (f, lo, hi, x)
+        finite += np.isfinite(rows[0, 0, :, 2:]).any() and hi - lo == np.inf
+    assert finite > 10
+
+
+def test_secants_are_exact_at_the_integers():
+    found = bound(goal_of("(x[0]**2 - x[0]) + x[1]", [(-9, 9), (0, 1)], ["x[1] >= 0.5"], [1, 0]))
+    assert 0.5 - 1e-9 < found.lower[0] <= 0.5  # the least value over the reals is 0.25
+
+
+def test_rounds_keep_a_planted_point_from_any_start(rng):
+    checked = 0
+    for _ in range(120):
+        n = int(rng.integers(1, 4))
+        f, g = (RandomFunction(rng, n, int(rng.integers(1, 8)), EVERYTHING) for _ in range(2))
+        integrality = rng.random(n) < 0.4
+        x = oracle.sample(rng, random_boxes(rng, n))
+        x = np.where(integrality, np.rint(x), x)
+        if None in (values := (f.exact(x), g.exact(x))):
+            continue
+        value, limit = (oracle.outward(y).hi for y in values)
+        if max(abs(value), abs(limit)) > 1e300:
+            continue
+        goal = goal_of(f, [(-np.inf, np.inf)] * n, lambda x, g=g, c=limit: [g(x) <= c], integrality)
+        goal.incumbent.bound = rng.choice([value, value + 1, np.inf])
+        reach = rng.choice([0, 1e-9, 0.3, 1, 2, 1e7, np.inf], (2, 10, n))
+        boxes = goal.box.rounded_inward(ro.Interval(x - reach[0], x + reach[1]))
+        for tickets in np.zeros(10, int), rng.integers(-2, 14, 10):
+            found = bound(goal, boxes, tickets)
+            assert x in found.boxes and (found.lower <= value).all(), (f, g, x)
+        checked += 1
+    assert checked > 50
+
+
+def test_dual_bounds_are_finite_and_tight_with_unbounded_columns(rng):
+    """The cost is a combination of rows that are active at x, so x is optimal."""
+    tight = 0
+    for _ in range(40):
+        n = int(rng.integers(2, 12))
+        A, x = decimals(rng, n + 3, n) + np.eye(n + 3, n, dtype=int) * 4, decimals(rng, n)
+        y = abs(decimals(rng, n + 3)) + Fraction(1, 7)
+        y[n:], equations = 0, int(rng.integers(n))
+        b, cost = A @ x - (y == 0), y @ A
+        box = [(rng.choice([-np.inf, -9]), rng.choice([np.inf, np.inf, 9])) for _ in range(n)]
+
+        def rows(z, A=A, b=b, k=equations):
+            return [
+                a @ z == c if i < k else a @ z >= c
+                for i, (a, c) in enumerate(zip(A, b, strict=True))
+            ]
+
+        lower = bound(goal_of(lambda z, cost=cost: cost @ z, box, rows)).lower[0]
+        assert lower <= cost @ x
+        tight += lower > cost @ x - Fraction(1, 10**6)
+
+        def beyond(z, rows=rows, cost=cost, least=cost @ x):
+            return [*rows(z), cost @ z <= least - Fraction(1, 100)]
+
+        tight += bound(goal_of(lambda z: z[0], box, beyond)).lower[0] == np.inf
+    assert tight > 75
+
+
+def test_many_columns_are_relaxed():
+    n = 600
+    goal = goal_of(lambda x: sum(t * t for t in x), [(-5, 5)] * n, lambda x: [sum(x) >= n])
+    assert 0.99 * n < bound(goal).lower[0] <= n
+
+
+def test_reformulated_rows_are_identities(rng):
+    rewritten = identities = 0
+    for _ in range(40):
+        n = int(rng.integers(2, 6))
+        R, A, integrality = decimals(rng, n, n), decimals(rng, 2, n), rng.random(n) < 0.3
+        Q = R.T @ np.diag(rng.choice([1, 1, 1, 0, -1], n)).astype(object) @ R
+
+        def f(x, Q=Q, n=n):
+            return sum(Q[i, j] * x[i] * x[j] for i in range(n) for j in range(n))
+
+        def rows(x, A=A):
+            return [A[0] @ x - 1, A[1] @ x * (x[0] + 2) + x[0] / (x[1] + 3) - 5]
+
+        def constraints(x, rows=rows):
+            return [rows(x)[0] == 0, rows(x)[1] <= 0]
+
+        goal = goal_of(f, [(0, 1)] * n, constraints, integrality)
+        if (found := reformulate(goal.system, goal.box)) is None:
+            continue
+        x = np.where(integrality, rng.integers(2, size=n), rng.random(n))
+        exact = np.array([Fraction(t) for t in x])
+        values = Tape(found.graph, found.nodes + found.zeros).evaluate(ro.Interval(x[None]))[0][0]
+        expected = [*rows(exact), f(exact)] + [0] * len(found.zeros)
+        assert all(
+            v.lo <= y <= v.hi and v.width < 1e-9 for v, y in zip(values, expected, strict=True)
+        )
+        rewritten += found.nodes != goal.system.nodes
+        identities += len(found.zeros)
+    assert rewritten > 8 and identities > 40
+
+
+def test_a_convex_quadratic_form_needs_no_splits():
+    Q = np.array([[4, 3, -2], [3, 5, 1], [-2, 1, 6]])
+
+    def f(x):
+        return sum(int(Q[i, j]) * x[i] * x[j] for i in range(3) for j in range(3))
+
+    goal = goal_of(f, [(-50, 50)] * 3, lambda x: [sum(x) >= 1])
+    goal.work = 10**9  # as in a long search
+    lower = bound(goal).lower[0]
+    for _ in range(3):
+        lower = bound(goal).lower[0]
+    assert 0.9 < lower * np.linalg.solve(Q, np.ones(3)).sum() <= 1
