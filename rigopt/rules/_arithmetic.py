@@ -6,6 +6,7 @@ intersects its result with X.
 """
 
 from math import inf
+from sys import float_info
 
 from rigopt.kernels._lanes import Real, maximum, minimum, select
 
@@ -32,6 +33,15 @@ def mul(x: Span, y: Span) -> Span:
         minimum(mul_down(x.lo, at_lo.lo), mul_down(x.hi, at_hi.lo)),
         maximum(mul_up(x.lo, at_lo.hi), mul_up(x.hi, at_hi.hi)),
     )
+
+
+def upper(x: Span) -> Span:
+    """The upper bound as a point. If X has none, all numbers from the largest double on."""
+    return select((x.hi < inf) & ~x.is_empty, Span(x.hi, x.hi), x.constant(float_info.max, inf))
+
+
+def constant_grade(x: Span, _: Real) -> Real:
+    return x.lo.lift(Grade.SMOOTH)
 
 
 def sum_of_terms(n: Span, terms: Span) -> Span:

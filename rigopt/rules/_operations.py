@@ -199,6 +199,11 @@ CHAIN = Operation("chain", 2, piecewise.chain, strict=False)
 # each row, so this is no function of two numbers, and does not count as strict.
 SUM = Operation("sum", 2, basic.sum_of_terms, strict=False, rare=True)
 
+# Only the coefficients of Taylor models contain these. They are no functions of a number, but
+# numbers that describe its enclosure, so they count as smooth constants.
+UPPER = Operation("upper", 1, basic.upper, grade=basic.constant_grade, strict=False, rare=True)
+GRADE = Operation("grade", 1, lambda grade: grade, grade=basic.constant_grade, strict=False, rare=True)
+
 # The names of the ufuncs in scipy.special.
 SCIPY_NAMES = {ERF: "erf", ERFC: "erfc", GAMMA: "gamma", LGAMMA: "gammaln", DIGAMMA: "psi"}
 

@@ -22,7 +22,7 @@ from rigopt.kernels._compiler import INT, Kernel, build, cache_is_complete, mark
 from rigopt.kernels._lanes import LANES, VECTOR, Real, minimum, select
 
 from ._callback import with_interpreter
-from ._operations import OPERATIONS, Operation, Rule
+from ._operations import GRADE, OPERATIONS, Operation, Rule
 from ._span import Grade, Span
 
 GROUP = 3 * LANES  # doubles in a group
@@ -54,6 +54,8 @@ def _strictly(rule: Rule, spans: Sequence[Span]) -> Span:
 
 def _forward(op: Operation, result: _Group, *arguments: _Group) -> None:
     spans, grades = zip(*(group.load() for group in arguments[: op.arity]), strict=True)
+    if op is GRADE:
+        spans = (Span(grades[0], grades[0]),)
     # An empty argument already has the grade UNKNOWN, whatever `op.grade` makes of it.
     grade = reduce(minimum, grades)
     if op.grade is not None:

@@ -10,12 +10,12 @@ from random_functions import EVERYTHING, PARTIAL, SMOOTH, RandomFunction, random
 import rigopt as ro
 from rigopt.ad import _symbolic
 from rigopt.expr._partials import RULES
-from rigopt.rules._operations import OPERATIONS, SUM
+from rigopt.rules._operations import GRADE, OPERATIONS, SUM, UPPER
 from rigopt.rules._span import Grade
 
 
 def test_every_operation_has_a_rule():
-    assert set(RULES) == set(OPERATIONS) - {SUM}  # which the sweeps go through
+    assert set(RULES) == set(OPERATIONS) - {SUM, UPPER, GRADE}  # sweeps go through a sum
 
 
 @pytest.mark.parametrize("name", sorted(set(EVERYTHING)))

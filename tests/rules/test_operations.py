@@ -26,6 +26,8 @@ NOT_FUNCTIONS = {
     ops.POLYGAMMA,
     ops.CHAIN,
     ops.SUM,
+    ops.UPPER,
+    ops.GRADE,
 }
 REAL = [op for op in ops.OPERATIONS if op not in NOT_FUNCTIONS]
 TIGHTEST = {"neg", "add", "sub", "mul", "div", "square", "sqrt", "abs", "min", "max", "sign"}

@@ -1,0 +1,1 @@
+"""Sums of squares: models of their residuals, the bounds that those give, and Gauss-Newton."""
