@@ -202,7 +202,9 @@ SUM = Operation("sum", 2, basic.sum_of_terms, strict=False, rare=True)
 # Only the coefficients of Taylor models contain these. They are no functions of a number, but
 # numbers that describe its enclosure, so they count as smooth constants.
 UPPER = Operation("upper", 1, basic.upper, grade=basic.constant_grade, strict=False, rare=True)
-GRADE = Operation("grade", 1, lambda grade: grade, grade=basic.constant_grade, strict=False, rare=True)
+GRADE = Operation(
+    "grade", 1, lambda grade: grade, grade=basic.constant_grade, strict=False, rare=True
+)
 
 # The names of the ufuncs in scipy.special.
 SCIPY_NAMES = {ERF: "erf", ERFC: "erfc", GAMMA: "gamma", LGAMMA: "gammaln", DIGAMMA: "psi"}

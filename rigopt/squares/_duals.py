@@ -11,7 +11,9 @@ from . import _kernels
 from ._residuals import Expansion
 
 _ROUNDS = int(os.environ.get("ROUNDS", 2))  # of reweighting
-_PRIOR = float(os.environ.get("RIDGE", 3))  # how much the bounds on the monomials count beside the ceiling, in a contraction
+_PRIOR = float(
+    os.environ.get("RIDGE", 3)
+)  # how much the bounds on the monomials count beside the ceiling, in a contraction
 _PENALTY = 1e3  # the weight of a constraint's variation beside that of the residuals
 _LEAST_SHARE = 0.02  # of a residual, that counts as lying beyond its error
 BQ = float(os.environ.get("BQ", 1))
@@ -36,7 +38,9 @@ class _Relaxed:
         if m > count:
             slack = np.eye(m - count, m, count) * model.errors[:, None]
             self.matrix = np.concatenate([self.matrix, slack], axis=1)
-            usual = np.minimum(_norms(self.matrix[:, 1:, :count].reshape(k, -1))[:, None], self.room * 1e3)
+            usual = np.minimum(
+                _norms(self.matrix[:, 1:, :count].reshape(k, -1))[:, None], self.room * 1e3
+            )
             own = np.abs(model.matrix[:, 1:, count:]).sum(axis=1)
             self.weights[:, count:] = np.where(own > 1e-100, (_PENALTY * usual / own) ** 2, 0.0)
         self.lo, self.z = -np.ones((2, k, self.matrix.shape[1] - 1)) * [[[1]], [[0]]]
@@ -66,7 +70,9 @@ class _Relaxed:
         least = level + np.minimum(slopes[:, 1:] * self.lo, slopes[:, 1:]).sum(axis=1)
         scales = np.stack([np.ones_like(size), np.maximum(least, 0) / size])
         tilted = 2 * scales[:, :, None] * slopes[:, 1:] + self.tilts
-        values = scales * (2 * level - scales * size) + np.minimum(tilted * self.lo, tilted).sum(axis=2)
+        values = scales * (2 * level - scales * size) + np.minimum(tilted * self.lo, tilted).sum(
+            axis=2
+        )
         return u * np.where(values[0] > values[1], *scales)[:, None], values.max(axis=0)
 
 
@@ -107,7 +113,9 @@ def suggest(
     diagonal[:, n:] += _PRIOR * relaxed.room**2
     inverse = np.linalg.solve(gram, np.eye(gram.shape[1], n)).swapaxes(1, 2)
     rows = (inverse @ relaxed.matrix[:, 1:]) * first[:, None]
-    rows *= (np.sqrt(np.clip(ceilings - least, 0, 1e200))[:, None] / _norms(rows[:, :, :count]))[:, :, None]
+    rows *= (np.sqrt(np.clip(ceilings - least, 0, 1e200))[:, None] / _norms(rows[:, :, :count]))[
+        :, :, None
+    ]
     duals = np.empty((k, 1 + 2 * n, len(first[0])))
     duals[:, 0] = u
     np.add(u[:, None], rows, out=duals[:, 1 : 1 + n])

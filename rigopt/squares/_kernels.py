@@ -64,11 +64,19 @@ def tabulate(
                     done = (first + group) * LANES
                     at = places[o, 2] + done
                     to = unwanted if places[o, 0] < 0 else centres[box, places[o, 0], at:]
-                    _store(rows[outputs[o], group], min(LANES, count - done), share, to, radii[box, places[o, 1], at:])
+                    _store(
+                        rows[outputs[o], group],
+                        min(LANES, count - done),
+                        share,
+                        to,
+                        radii[box, places[o, 1], at:],
+                    )
 
 
 @helper
-def _newton_step(hessian: Floats, gradient: Floats, free: Ints, factor: Floats, step: Floats) -> None:
+def _newton_step(
+    hessian: Floats, gradient: Floats, free: Ints, factor: Floats, step: Floats
+) -> None:
     """By Cholesky's method on the free variables."""
     count = len(free)
     for i in range(count):
@@ -99,7 +107,9 @@ def _move(hessian: Floats, gradient: Floats, z: Floats, j: int, to: float) -> No
 
 
 @kernel(reads(3), reads(2), reads(2), reads(2), writes(2), optional=True)
-def minimize_quadratics(hessians: Floats, slopes: Floats, lo: Floats, hi: Floats, z: Floats) -> None:
+def minimize_quadratics(
+    hessians: Floats, slopes: Floats, lo: Floats, hi: Floats, z: Floats
+) -> None:
     """Move each z to where z·H·z/2 + slopes·z is least in its box, by an active-set method.
 
     This only suggests.
@@ -176,7 +186,9 @@ def contract(
                     continue
                 # Each term is at most |slope| in size, and goes through at most p roundings.
                 rounding = (p + 2) * 2.0**-52 * size + 2.0**-1000
-                least = add((offsets[b, r], offsets[b, r]), sub((total, total), (rounding, rounding)))[0]
+                least = add(
+                    (offsets[b, r], offsets[b, r]), sub((total, total), (rounding, rounding))
+                )[0]
                 lower[b] = max(lower[b], least)
                 if least > ceilings[b]:
                     break

@@ -108,7 +108,9 @@ def _truncated(value: Symbol, whole: dict[Monomial, Symbol], blame: dict[int, Sy
         terms += [(lower, x if share == 1 else x * share)] if share else []
         losses.append((tuple(sorted(set(monomial))), within(x, *rest)))
     lost = collected(losses)
-    parts = ((v, x if len(key) == 1 else x * (1 / len(key))) for key, x in lost.items() for v in key)
+    parts = (
+        (v, x if len(key) == 1 else x * (1 / len(key))) for key, x in lost.items() for v in key
+    )
     remainder = (((), x) for x in lost.values())
     return Model(value, collected(terms, remainder), collected(blame.items(), parts))
 

@@ -39,7 +39,9 @@ class Minorant(NamedTuple):
 
 
 def _joined(boxes: Interval, *sides: Interval) -> Interval:
-    lo, hi = (np.column_stack(ends) for ends in zip(*((x.lo, x.hi) for x in (boxes, *sides)), strict=True))
+    lo, hi = (
+        np.column_stack(ends) for ends in zip(*((x.lo, x.hi) for x in (boxes, *sides)), strict=True)
+    )
     return from_bounds(lo, hi)
 
 
@@ -96,7 +98,9 @@ class Outer:
         tilts = changes.mid / rates[:, None]
         holds = (grades >= Grade.CONTINUOUS) & (rates > 1e-100) & (rates < 1e100)
         holds &= np.isfinite(tilts + radii).all(axis=1) & np.isfinite(base.lo)
-        holds &= changes.rad.sum(axis=1) <= np.abs(changes.mid).sum(axis=1)  # else it would be worse
+        holds &= changes.rad.sum(axis=1) <= np.abs(changes.mid).sum(
+            axis=1
+        )  # else it would be worse
         rates, tilts = np.where(holds, rates, 1.0), np.where(holds[:, None], tilts, 0.0)
         # The slope in s is at least the rate, and s − sums.lo ≥ 0. What the tilts miss, |z| ≤ 1 bounds.
         missed = (changes - point(tilts) * point(rates[:, None])) * Interval(-1, 1)

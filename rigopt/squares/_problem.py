@@ -78,7 +78,10 @@ class LeastSquares:
         self, residuals: Residuals, boxes: Interval, lower: Floats, targets: Interval
     ) -> Round:
         """It keeps each point at which the rows are in their targets, and none is below `lower`."""
-        least, (points, hints) = np.zeros(len(boxes)), np.full((2, *boxes.shape), [[[np.nan]], [[0]]])
+        least, (points, hints) = (
+            np.zeros(len(boxes)),
+            np.full((2, *boxes.shape), [[[np.nan]], [[0]]]),
+        )
         narrowed, lower, sums = self.outer.contract(boxes, lower, least, targets)
         if not len(rows := np.flatnonzero((lower < np.inf) & (sums.hi < np.inf))):
             return Round(narrowed, lower, points, hints)

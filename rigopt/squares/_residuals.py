@@ -98,7 +98,9 @@ class Residuals:
         centres, radii = boxes.mid, boxes.rad
         # A variable that is not bounded is a constant of its models.
         is_vast = ~(radii < 1e100)
-        lo, hi, reach = (np.where(is_vast, *x) for x in ((boxes.lo, centres), (boxes.hi, centres), (0, radii)))
+        lo, hi, reach = (
+            np.where(is_vast, *x) for x in ((boxes.lo, centres), (boxes.hi, centres), (0, radii))
+        )
         inputs = from_bounds(np.hstack([boxes.lo, lo, reach]), np.hstack([boxes.hi, hi, reach]))
         # Since |monomial| ≤ 1, the radii of the coefficients add up to a bound on the error. A sum
         # of m products is off by less than m roundings of the sum of their sizes.

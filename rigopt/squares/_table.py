@@ -26,7 +26,9 @@ class _Program:
     def __init__(self, formula: Formula) -> None:
         graph, outputs, self._rows = formula
         # An output needs a register, and a column has none.
-        outputs = [graph.operation(ops.ADD, o, graph.zero) if o in graph.columns else o for o in outputs]
+        outputs = [
+            graph.operation(ops.ADD, o, graph.zero) if o in graph.columns else o for o in outputs
+        ]
         inputs, columns, operations = summand(graph, outputs)
         self._shared = Tape(graph, inputs)
         self._columns = [graph.columns[node] for node in columns]  # which keeps the addresses valid

@@ -56,7 +56,9 @@ def test_certified_values(name, shared):
     rows = json.loads((shared / "reference/nist.json").read_text())
     (row,) = (row for row in rows if row["name"] == name)
     model = row["model"].replace("exp", "EXP").replace("x", "({x})").replace("EXP", "exp")
-    text = " + ".join(f"({model.format(x=x)} - {y})^2" for x, y in zip(row["x"], row["y"], strict=True))
+    text = " + ".join(
+        f"({model.format(x=x)} - {y})^2" for x, y in zip(row["x"], row["y"], strict=True)
+    )
     box = {f"b{i + 1}": tuple(side) for i, side in enumerate(row["box"])}
     result = ro.minimize(text, box, atol=0, max_boxes=50_000)
     certified = Fraction(row["rss"]) * (1 + ro.Interval(-1e-10, 1e-10))  # it has 11 digits

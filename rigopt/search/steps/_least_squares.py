@@ -21,7 +21,9 @@ from rigopt.squares._residuals import Residuals
 # what it takes to find the residuals and to build their models.
 _SETUP, _SETUP_PER_NODE = 4 * _work.BATCH, 2000
 _MOST_VARIABLES = 100  # the programs are dense
-_CHUNK = int(os.environ.get("CHUNK", 400_000))  # numbers in the models of the boxes that are taken at a time, to stay in the cache
+_CHUNK = int(
+    os.environ.get("CHUNK", 400_000)
+)  # numbers in the models of the boxes that are taken at a time, to stay in the cache
 _STARTS, _STEPS = 8, 100  # of one use of Gauss-Newton
 _DESCENT_SHARE = 1 / 4  # of all work
 
@@ -92,8 +94,12 @@ class GaussNewtonSearch(_OnSquares):
         goal, incumbent = self.goal, self.goal.incumbent
         problem = next(each for each in squares_of(goal) if each.outer.is_in_objective)
         starts, method = goal.box.rounded(self._starts(cells)), problem.gauss_newton
-        lo, hi = (np.where(goal.box.is_integer, starts, x) for x in (goal.box.outer.lo, goal.box.outer.hi))
-        points, sums, rounds, count = method.descend(starts, lo, hi, _STEPS, goal.system.graph.watch)
+        lo, hi = (
+            np.where(goal.box.is_integer, starts, x) for x in (goal.box.outer.lo, goal.box.outer.hi)
+        )
+        points, sums, rounds, count = method.descend(
+            starts, lo, hi, _STEPS, goal.system.graph.watch
+        )
         self._spent += (work := count * method.cost + rounds * _work.PYTHON // 8)
         goal.work += work
         cutoff = goal.cutoff
@@ -128,7 +134,9 @@ class ResidualBound(_OnSquares):
         for start in range(0, len(cells), size):
             goal.system.graph.watch()
             part = slice(start, start + size)
-            parts.append(problem.narrow(residuals, cells.boxes[part], cells.lower[part], goal.targets))
+            parts.append(
+                problem.narrow(residuals, cells.boxes[part], cells.lower[part], goal.targets)
+            )
         algebra = m * p * (p + 4 * n + 32) // 16 + p**3
         goal.work += len(cells) * (residuals.cost + problem.outer.cost + algebra)
         goal.work += len(parts) * _work.PYTHON
