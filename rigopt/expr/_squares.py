@@ -61,7 +61,7 @@ class _Term(NamedTuple):
 
 
 class _Square(NamedTuple):
-    """A term's node is the square of the residual with these factors, each of which has one sign."""
+    """A term's node is the residual's square with these factors, each of which has one sign."""
 
     residual: int
     constants: tuple[Factor, ...]

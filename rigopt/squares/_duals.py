@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import numpy as np
 
 from rigopt.interval._numbers import Floats
@@ -10,13 +9,10 @@ from rigopt.interval._numbers import Floats
 from . import _kernels
 from ._residuals import Expansion
 
-_ROUNDS = int(os.environ.get("ROUNDS", 2))  # of reweighting
-_PRIOR = float(
-    os.environ.get("RIDGE", 3)
-)  # how much the bounds on the monomials count beside the ceiling, in a contraction
+_ROUNDS = 2  # of reweighting
+_PRIOR = 3  # how much the bounds on the monomials count beside the ceiling, in a contraction
 _PENALTY = 1e3  # the weight of a constraint's variation beside that of the residuals
 _LEAST_SHARE = 0.02  # of a residual, that counts as lying beyond its error
-BQ = float(os.environ.get("BQ", 1))
 
 
 def _norms(x: Floats) -> Floats:
@@ -30,7 +26,7 @@ class _Relaxed:
     """
 
     def __init__(self, model: Expansion, count: int, tilts: Floats, ceilings: Floats) -> None:
-        (k, monomials, m), n = model.matrix.shape, tilts.shape[1]
+        (k, _, m), n = model.matrix.shape, tilts.shape[1]
         self.matrix, self.errors, self.count = model.matrix, model.errors[:, :count], count
         self.room = np.sqrt(np.clip(ceilings + np.abs(tilts).sum(axis=1), 1e-200, 1e200))[:, None]
         self.weights = np.ones((k, m))
@@ -85,7 +81,7 @@ def _hints(model: Expansion, regular: Floats, direction: Floats) -> Floats:
         mixed = regular[:, :n, rest]
         absorbed = (np.linalg.solve(regular[:, :n, :n], mixed) * mixed).sum(axis=1)
         left = np.sqrt(np.maximum(np.einsum("kii->ki", regular[:, rest, rest]) - absorbed, 0))
-        hints += BQ * left @ (model.products[:, :, None] == np.arange(n)).mean(axis=1)
+        hints += left @ (model.products[:, :, None] == np.arange(n)).mean(axis=1)
     return np.nan_to_num(hints)
 
 

@@ -26,7 +26,7 @@ def _store(group: Floats, count: int, share: float, centres: Floats, radii: Floa
         lo, hi = group[0, lane], group[1, lane]
         centre = 0.5 * lo + 0.5 * hi
         radius = max(hi - centre, centre - lo) + share * abs(centre)
-        is_tame = (-_HUGE < lo) & (lo <= hi) & (hi < _HUGE)
+        is_tame = (lo > -_HUGE) & (lo <= hi) & (hi < _HUGE)
         centres[lane] = centre if is_tame else 0.0
         radii[lane] = (radii[lane] + radius) * _UP + 2.0**-1000 if is_tame else np.inf
 

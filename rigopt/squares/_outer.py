@@ -102,7 +102,7 @@ class Outer:
             axis=1
         )  # else it would be worse
         rates, tilts = np.where(holds, rates, 1.0), np.where(holds[:, None], tilts, 0.0)
-        # The slope in s is at least the rate, and s − sums.lo ≥ 0. What the tilts miss, |z| ≤ 1 bounds.
+        # The slope in s is at least the rate, s − sums.lo ≥ 0, and |z| ≤ 1.
         missed = (changes - point(tilts) * point(rates[:, None])) * Interval(-1, 1)
         offsets = (base - point(rates) * point(sums.lo) + missed.sum(axis=1)).lo
         holds &= np.isfinite(offsets)

@@ -29,7 +29,10 @@ SPELLINGS = {
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_sum_is_found_and_means_the_same(spelling, rows, rng):
     t, y, w = np.arange(rows) / 4, rng.normal(size=rows), rng.uniform(0.5, 2, rows)
-    f = lambda x: SPELLINGS[spelling](x[0] * np.exp(-x[1] * t) - y, w, x)
+
+    def f(x):
+        return SPELLINGS[spelling](x[0] * np.exp(-x[1] * t) - y, w, x)
+
     model = objective_model(f, [(0.5, 2)] * 3, (), None)
     (found,) = sums_of_squares(model.graph, [model.objective], 2)
     assert sum(formula.size for formula in found.formulas) == rows and found.is_determined
@@ -44,7 +47,9 @@ def test_a_sum_is_found_and_means_the_same(spelling, rows, rng):
 
 
 def test_squares_in_a_branch_are_no_sum_of_the_whole():
-    f = lambda x: np.where(x[0] > 0, np.sum((np.log(x[0]) - x[1] * np.arange(5)) ** 2), -1)
+    def f(x):
+        return np.where(x[0] > 0, np.sum((np.log(x[0]) - x[1] * np.arange(5)) ** 2), -1)
+
     model = objective_model(f, [(-1, 1)] * 2, (), None)
     assert not sums_of_squares(model.graph, [model.objective], 2)
 

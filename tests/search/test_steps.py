@@ -60,7 +60,13 @@ def test_no_step_loses_a_planted_minimiser(unrationed, rng):
             """It is least at x, where it is zero, and it has all of f's kinks and gaps."""
             return np.sum(size(z - x)) * (1 + f(z) ** 2) + size(np.sum(z - x))
 
-        result = ro.minimize(valley, box, constraints=constraints, max_boxes=800)
+        def fit(z, f=f, x=x):
+            """Likewise, as a sum of squares with denominators."""
+            return np.sum(np.square(np.append((z - x) * f(z), np.sum(z - x)) / (1 + z @ z)))
+
+        result = ro.minimize(
+            rng.choice([valley, valley, fit]), box, constraints=constraints, max_boxes=800
+        )
         assert 0 in result.minimum, (f, g, x)
         assert any(x in found for found in [*result.minimizers, *result.candidates]), (f, g, x)
     assert unrationed >= set(FOR_MINIMUM)

@@ -83,7 +83,10 @@ def test_a_model_holds_the_function(kind, products, rng, monkeypatch):
 
 def test_the_error_of_a_smooth_model_falls_with_the_cube_of_the_width():
     t = np.linspace(0.5, 3, 6)
-    f = lambda x: np.sum((x[0] * np.exp(-x[1] * t) / (x[2] + t) + x[0] ** x[1] - np.sin(t)) ** 2)
+
+    def f(x):
+        return np.sum((x[0] * np.exp(-x[1] * t) / (x[2] + t) + x[0] ** x[1] - np.sin(t)) ** 2)
+
     _, (problem,) = least_squares(f, [(0, 9)] * 3)
     errors = problem.residuals(ro.midrad([[1, 2, 3]], [[1e-1], [1e-2]])).errors.max(axis=1)
     assert errors[1] < errors[0] / 800
@@ -111,7 +114,10 @@ def test_a_point_at_the_cut_off_is_kept(kind, around, rng):
             continue
         value, level = outer(total, [arb(t) for t in x]), Fraction(x[0]) * Fraction(x[1])
         rows = [None, lambda z: z[0] * z[1] <= level, lambda z: z[0] * z[1] == level]  # noqa: B023
-        f = lambda z: outer(fit(z), z)  # noqa: B023
+
+        def f(z, fit=fit):
+            return outer(fit(z), z)
+
         system, problems = least_squares(f, [(-20, 20)] * fit.n, rows[rng.integers(3)])
         targets = system.targets & ro.Interval(
             -np.inf, [np.inf] * (len(system) - 1) + [oracle.outward(value).hi]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,9 +20,7 @@ from rigopt.squares._residuals import Residuals
 # what it takes to find the residuals and to build their models.
 _SETUP, _SETUP_PER_NODE = 4 * _work.BATCH, 2000
 _MOST_VARIABLES = 100  # the programs are dense
-_CHUNK = int(
-    os.environ.get("CHUNK", 400_000)
-)  # numbers in the models of the boxes that are taken at a time, to stay in the cache
+_CHUNK = 400_000  # numbers in the models of the boxes that are taken at a time, to stay in cache
 _STARTS, _STEPS = 8, 100  # of one use of Gauss-Newton
 _DESCENT_SHARE = 1 / 4  # of all work
 
@@ -118,7 +115,7 @@ class ResidualBound(_OnSquares):
     It drops only points that are infeasible or above the cut-off.
     """
 
-    ration = COSTLY if not os.environ.get("PLAIN") else None
+    ration = COSTLY
     steers = True
 
     def _residuals(self, problem: LeastSquares) -> Residuals | None:
