@@ -13,6 +13,7 @@ from ._records import END, BinaryRecords, Records, TextRecords
 
 _START = re.compile(rb"[gb](\d+([ \t]+[-+.\deE]+)*)?[ \t]*(#.*)?\r?\n[ \t]*\d+[ \t]+\d+[ \t]+\d+")
 _BINARY_HEADER = re.compile(rb"b(.*\n){10}")
+_TOO_LARGE = f"the model is beyond the limit of {MAX_NODES:,} variables, terms or operations"
 _BYTE_ORDERS = {0: "<" if sys.byteorder == "little" else ">", 1: "<", 2: ">"}
 
 
@@ -43,15 +44,30 @@ class Header:
 def open_records(path: str, data: bytes) -> tuple[Header, Records]:
     """The header, and the records that follow it."""
     binary = _BINARY_HEADER.match(data)
-    lines = TextRecords(path, binary[0].decode("latin-1") if binary else decode(data, path))
+    text = binary[0].decode("latin-1") if binary else decode(data, path)
+    lines = TextRecords(path, text)
     if not binary and data.startswith(b"b"):
         lines.unexpected(END, "")
     header = _read_header(lines, "b" if binary else "g", len(data))
     if not binary:
+        _glance_over(text, header, lines)
         return header, lines
     if header.arithmetic not in _BYTE_ORDERS:
         lines.fail("the numbers are not IEEE doubles, says the header; write the file as text")
     return header, BinaryRecords(path, data, binary.end(), _BYTE_ORDERS[header.arithmetic])
+
+
+def _glance_over(text: str, header: Header, lines: TextRecords) -> None:
+    """Reading a large file takes many seconds. Most that will be refused show it at once."""
+    if text.count("\no") > MAX_NODES:
+        lines.fail(_TOO_LARGE)
+    # Writers end with the linear terms of the rows, and then those of the objectives.
+    for letter, entries in ("J", header.row_entries), ("G", header.objective_entries):
+        if entries and not re.search(rf"\n[^\S\n]*{letter}", text):
+            lines.fail(
+                f"the {letter} segments are missing, whose terms are counted in the header; "
+                "the file may be truncated"
+            )
 
 
 def _counts(lines: TextRecords, least: int, most: int) -> list[int]:
@@ -72,7 +88,7 @@ def _read_header(lines: TextRecords, letter: str, size: int) -> Header:
         lines.fail("this is not an .nl file, which begins with g or b and its options,")
     variables, rows, objectives, _, _, logical_rows = _counts(lines, 3, 6)
     if (parts := variables + rows + objectives + logical_rows) > MAX_NODES:
-        lines.fail(f"the model has more variables and constraints than the limit of {MAX_NODES:,}")
+        lines.fail(_TOO_LARGE)
     if parts > size:
         lines.fail("the header counts more than the file can hold; it may be truncated")
     _counts(lines, 2, 6)  # nonlinear rows and complementarities, which the segments show
@@ -81,6 +97,8 @@ def _read_header(lines: TextRecords, letter: str, size: int) -> Header:
     _, _, arithmetic, _ = _counts(lines, 2, 4)
     binaries, linear_integers, of_both, of_rows, of_objectives = _counts(lines, 5, 5)
     row_entries, objective_entries = _counts(lines, 2, 2)
+    if row_entries + objective_entries > MAX_NODES:
+        lines.fail(_TOO_LARGE)
     _counts(lines, 2, 2)  # the lengths of names
     return Header(
         options=tuple(first[1:].split()),
