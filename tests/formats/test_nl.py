@@ -321,7 +321,7 @@ def test_names(tmp_path):
         ("n2\n", "nnan\n", "expected a number"),
         ("n2\n", "n1e999\n", "infinite"),
         ("1 7", "1 7 000", "expected a number"),
-        (" 7 3", " 6 3", "damaged"),
+        (" 7 3", " 8 3", "counts 8 terms of constraints"),
         (" 0 1 0 0 0", " 1 1 0 0 0", "do not fit"),
         (" 3 3 1", " 3000000000 3 1", "beyond the limit"),
         (" 3 3 1", " 1000000 3 1", "more than the file can hold"),

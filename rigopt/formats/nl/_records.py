@@ -62,7 +62,7 @@ class TextRecords(Records):
             self._lines.append(last)
         elif last.strip():  # its last number may have lost digits
             self._count = len(self._lines) + 1
-            self.fail("the last line has no line end; the file may be truncated")
+            self.fail("the line end is missing; the file may be truncated, and if not, add one")
 
     @property
     def has_had_comments(self) -> bool:

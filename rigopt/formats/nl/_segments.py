@@ -97,10 +97,10 @@ class _Reader:
                 header.objective_entries,
             ),
         ]:
-            if count != wanted:
+            if count < wanted:
                 self._records.fail(
                     f"the header counts {wanted:,} {what}, but there are {count:,} when the file "
-                    f"ends; it may be {'truncated' if count < wanted else 'damaged'}"
+                    "ends; it may be truncated"
                 )
 
     def _new_index(self, index: int, taken: dict[int, Any], stop: int, start: int = 0) -> int:
