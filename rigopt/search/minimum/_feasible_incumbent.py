@@ -38,6 +38,11 @@ class FeasibleIncumbent(Incumbent):
         self._evaluation_cost = 50_000 + 2 * plain_cost  # the first part is SLSQP's Python
         self._system, self._feasibility = system, Feasibility(system, box)
         self._interior = InteriorPoint(system)
+        self._iterations, self._iteration_cost = 0, 120_000 + plain_cost // 2  # of that method
+
+    @property
+    def work(self) -> int:
+        return super().work + self._iterations * self._iteration_cost
 
     def judge(self, boxes: Interval) -> tuple[Interval, Flags]:
         values, grades = self._system.tape.evaluate(boxes)
@@ -69,12 +74,12 @@ class FeasibleIncumbent(Incumbent):
 
     def _prove_near(self, x: Floats, near: float) -> None:
         """Offer a point at which all is active that is so near to being active at x."""
-        self.evaluations += 5
+        self.evaluations += 3
         if (face := settle(self._system, self._box, x, near)) is None:
             return
         self.evaluate(face.x[None])
         if self.judge(point(face.x[None]))[0].hi[0] < self.bound:
-            self.evaluations += 10 + len(x)
+            self.evaluations += 10
             with suppress(VerificationError):
                 enclosure = self._feasibility.enclose(face)
                 self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
@@ -89,8 +94,11 @@ class FeasibleIncumbent(Incumbent):
                 self._prove_near(x, near)
         return bool(self.bound <= enough)
 
-    def descend_from(self, x: Floats) -> Floats:
-        """Round the integer variables, and offer a local minimiser in the others, found from x."""
+    def descend_from(self, x: Floats, near: Interval | None = None) -> Floats:
+        """Round the integer variables, and offer a local minimiser in the others, found from x.
+
+        The interior-point method soon forgets its start, so it may be kept to a box `near` x.
+        """
         system, box = self._system, self._box
         if system.jacobian is None or not len(self._viable(x[None])):
             return x
@@ -103,9 +111,10 @@ class FeasibleIncumbent(Incumbent):
             self.evaluations += 2 * count + 10
             if has_converged and self._secure(end):
                 return end
-        lo, hi = np.clip(left.lo, lo, hi), np.clip(left.hi, lo, hi)
+        for part in [left] if near is None else [left, near]:
+            lo, hi = np.clip(part.lo, lo, hi), np.clip(part.hi, lo, hi)
         end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, _ITERATIONS)
-        self.evaluations += 6 * count + 10
+        self._iterations += count + 5
         if not is_hopeless:
             self._secure(end)
         return end

@@ -50,10 +50,12 @@ class Asymptotes:
         self._at_infinity: dict[float, Growth] = {}
         self._at_zero: dict[tuple[float, int], Growth] = {}
 
-    def raise_bounds(self, rows: Rows, cutoff: float) -> None:
+    def raise_far_out(self, rows: Rows, cutoff: float) -> None:
         for start, vast in self._vast.items():
             if len(vast):
                 self._towards_infinity(rows, np.flatnonzero(rows.lower <= cutoff), start)
+
+    def raise_near_poles(self, rows: Rows) -> None:
         for start in _POLES:
             if len(unbounded := np.flatnonzero(rows.lower == -np.inf)):
                 tiny = (rows.boxes[unbounded].mag <= 1 / start) & self._objective.depends_on

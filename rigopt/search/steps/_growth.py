@@ -16,6 +16,8 @@ from rigopt.search.roots._goal import RootsGoal
 from ._asymptotes import Asymptotes
 
 _FAR = 2.0**80  # nearer to the origin, splitting by magnitudes soon settles a box
+# Within such bounds the other steps mostly need no help, and get half a second to show it.
+_MODERATE, _PATIENCE = 2.0**24, 250_000_000
 
 
 class GrowthBound(Step[MinimumGoal]):
@@ -33,7 +35,10 @@ class GrowthBound(Step[MinimumGoal]):
 
     def apply(self, cells: Cells) -> Cells:
         rows = Rows(cells.boxes, cells.lower.copy())
-        self._asymptotes.raise_bounds(rows, self.goal.cutoff)
+        goal = self.goal
+        if goal.work > _PATIENCE or goal.box.outer.mag.max() > _MODERATE:
+            self._asymptotes.raise_far_out(rows, goal.cutoff)
+        self._asymptotes.raise_near_poles(rows)
         return cells.but(lower=rows.lower) if (rows.lower > cells.lower).any() else cells
 
 
@@ -59,5 +64,5 @@ class GrowthExclusion(Step[RootsGoal]):
 
     def apply(self, cells: Cells) -> Cells:
         total = Rows(cells.boxes, np.zeros(len(cells)))
-        self._asymptotes.raise_bounds(total, 0.0)
+        self._asymptotes.raise_far_out(total, 0.0)
         return cells.but(lower=np.where(total.lower > 0, np.inf, cells.lower))
