@@ -36,6 +36,7 @@ _DAMPING = 1e-9  # of the multipliers' steps, which bounds the condition of Newt
 _PUSH = 1e-2  # how far inside its bounds a variable starts
 _ACCURACY = 1e-9  # of the objective, relative to 1 + its size
 _FLAT = 1e-3  # an objective whose size and slopes have shrunk so much is scaled anew
+_MAX_STEP_WORK = 3e9  # steps are dense, and cannot be interrupted
 _PATIENCE, _HALVINGS, _RESTARTS = 20, 12, 3  # steps for one barrier, for one step, after failures
 
 
@@ -79,9 +80,12 @@ class InteriorPoint:
 
     def descend(self, x: Floats, lo: Floats, hi: Floats, cutoff: float, iterations: int) -> Descent:
         """From x, between bounds that may be infinite or equal."""
+        count = np.count_nonzero(~is_thin(lo, hi))
+        if not 0 < count**2 * (count + 2 * len(self.system)) <= _MAX_STEP_WORK:
+            return Descent(np.clip(x, lo, hi), 1, False)
         with one_blas_thread(), np.errstate(all="ignore"):
             problem = _Scaled(self, np.clip(x, lo, hi), lo, hi)
-            if not len(problem.free) or not np.isfinite(problem.values(problem.origin)).all():
+            if not np.isfinite(problem.values(problem.origin)).all():
                 return Descent(problem.start, 1, False)
             return _Iteration(problem).run(cutoff, iterations)
 

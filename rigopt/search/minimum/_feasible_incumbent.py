@@ -113,11 +113,19 @@ class FeasibleIncumbent(Incumbent):
                 return end
         for part in [left] if near is None else [left, near]:
             lo, hi = np.clip(part.lo, lo, hi), np.clip(part.hi, lo, hi)
-        end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, _ITERATIONS)
-        self._iterations += count + 5
+        end, is_hopeless = self.descend_within(x, lo, hi)
         if not is_hopeless:
             self._secure(end)
         return end
+
+    def descend_within(self, x: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+        """Where the interior-point method ends, and whether no better point seems to be near.
+
+        It takes no variable for an integer, and nothing is offered.
+        """
+        end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, _ITERATIONS)
+        self._iterations += count + 5
+        return end, is_hopeless
 
     def adopt(self, enclosure: Interval, value: Interval) -> None:
         """The box holds a feasible point, which rounding may make infeasible."""

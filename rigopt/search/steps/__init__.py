@@ -29,7 +29,7 @@ FOR_MINIMUM = _steps(
     "_heuristics:TrialPoints",
     "_heuristics:Repair",
     "_heuristics:LocalSearch",
-    "_heuristics:Multistart",
+    "_multistart:Multistart",
     "_heuristics:MinimizerProof",
     # These gain most from a good incumbent, and it may make them needless.
     "_separation:SeparateParts",

@@ -7,17 +7,15 @@ import numpy as np
 from rigopt.interval._numbers import Floats
 from rigopt.rules._span import Grade
 from rigopt.search.engine import BY_MAGNITUDES, Backoff, Cells, Step, any_side
-from rigopt.search.minimum._feasible_incumbent import FeasibleIncumbent
 from rigopt.search.minimum._goal import MinimumGoal
 
 _LOCAL_SHARE = 1 / 2  # local searches may take this share of the work of all else,
 _LOCAL_CREDIT = 2_000_000  # and this much from the start, which is enough for a first descent
-_STEADY_SHARE, _STEADY_AFTER = 1 / 8, 50_000_000  # of multistart, which short searches do without
 _PROOF_AFTER = 100_000_000  # a proof with constraints needs all their Hessians
 _NEARLY = 1000  # tolerances between the bounds, at which a stall calls for a proof
 
 
-def _may_improve(goal: MinimumGoal, cells: Cells) -> bool:
+def may_improve(goal: MinimumGoal, cells: Cells) -> bool:
     """Whether some box may hold a point that beats the incumbent by more than the tolerance."""
     return bool(cells.lower.min() < goal.tolerance.threshold(goal.cutoff))
 
@@ -55,7 +53,7 @@ class Repair(Step[MinimumGoal]):
     constrained = True
 
     def wants(self, cells: Cells) -> bool:
-        return _may_improve(self.goal, cells)
+        return may_improve(self.goal, cells)
 
     def apply(self, cells: Cells) -> Cells:
         self.goal.incumbent.repair(_starts(self.goal, cells))
@@ -74,38 +72,13 @@ class LocalSearch(Step[MinimumGoal]):
 
     def apply(self, cells: Cells) -> Cells:
         goal, incumbent = self.goal, self.goal.incumbent
-        if _may_improve(goal, cells):
+        if may_improve(goal, cells):
             if incumbent.x is not None and goal.has_improved(incumbent.local_optimum):
                 incumbent.descend_from(incumbent.x)
                 incumbent.local_optimum = incumbent.bound
             elif goal.batches.bit_count() == 1:
                 incumbent.descend_from(_starts(goal, cells)[0])
                 incumbent.local_optimum = incumbent.bound
-        return cells
-
-
-class Multistart(Step[MinimumGoal]):
-    """Under constraints few points are feasible by luck, so descents get a steady share."""
-
-    allows_integers = True
-    constrained = True
-    _turn = 0
-
-    @property
-    def setup(self) -> float:
-        return _STEADY_AFTER
-
-    def is_ready(self) -> bool:
-        incumbent = self.goal.incumbent
-        share = _LOCAL_SHARE if incumbent.x is None else _STEADY_SHARE
-        return incumbent.work <= share * self.goal.work
-
-    def apply(self, cells: Cells) -> Cells:
-        incumbent = self.goal.incumbent
-        if isinstance(incumbent, FeasibleIncumbent) and _may_improve(self.goal, cells):
-            self._turn += 1
-            row = np.argsort(cells.lower)[self._turn % min(len(cells), incumbent.REPAIRED)]
-            incumbent.descend_from(cells.point[row], cells.boxes[row])
         return cells
 
 
@@ -130,7 +103,7 @@ class MinimizerProof(Step[MinimumGoal]):
         goal, incumbent = self.goal, self.goal.incumbent
         is_optimum = not goal.has_improved(incumbent.local_optimum)
         is_new = is_optimum and goal.has_improved(self._tried_at)
-        if is_new and incumbent.x is not None and _may_improve(goal, cells) and self._is_due(cells):
+        if is_new and incumbent.x is not None and may_improve(goal, cells) and self._is_due(cells):
             self._tried_at = goal.cutoff
             goal.proved.attempt(incumbent.x)
         return cells
