@@ -12,6 +12,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 from . import (
     cases,
+    convex,
     growth,
     peers,
     polynomials,
@@ -32,6 +33,7 @@ SECTIONS = {
     "bisection": searches.bisection,
     "systems": searches.systems,
     "constrained": searches.constrained,
+    "convex": convex.convex,
     "replay": replay.replay,
     "ranges": polynomials.ranges,
     "affine": polynomials.affine,

@@ -16,6 +16,7 @@ import rigopt as ro
 from rigopt.rules._span import Grade
 from rigopt.search.engine import COSTLY, LONG_SHOT, Backoff, Cells, Step
 from rigopt.search.engine._scheduler import Scheduler
+from rigopt.search.minimum._convexity import Convexity
 from rigopt.search.steps import FOR_INTEGERS, FOR_MINIMUM, FOR_ROOTS, _bernstein
 from rigopt.search.steps._relaxation_bound import LateRelaxation
 
@@ -86,6 +87,7 @@ def test_the_relaxation_serves_a_problem_without_constraints(monkeypatch, rng):
     """Least absolute deviations are a linear program, which first-order bounds cannot close."""
     A, b = rng.normal(size=(25, 6)), rng.normal(size=25)
     problem = lambda x: np.sum(np.abs(A @ x - b)), [(-10, 10)] * 6
+    monkeypatch.setattr(Convexity, "program", None)
     solved = ro.minimize(*problem, locate=False, max_boxes=100_000)
     monkeypatch.setattr(LateRelaxation, "serves", lambda goal: False)
     plain = ro.minimize(*problem, locate=False, max_boxes=solved.stats.boxes)

@@ -17,8 +17,13 @@ _PLAIN = {Kind.PRODUCT: ops.MUL, Kind.SQUARE: ops.SQUARE, Kind.MAX: ops.MAX}
 _PLAIN |= {Kind.EXP: ops.EXP, Kind.LOG: ops.LOG}
 
 
-def as_graph(atoms: Atoms, form: Form, variables: Sequence[int]) -> tuple[Graph, int]:
-    """A graph of only these variables, which must include the form's, and the form's node."""
+def as_graph(
+    atoms: Atoms, form: Form, variables: Sequence[int], *, shifted: bool = False
+) -> tuple[Graph, int]:
+    """A graph of only these variables, which must include the form's, and the form's node.
+
+    If `shifted`, a log-sum-exp cannot overflow, but it is not seen to be smooth.
+    """
     graph = Graph(len(variables))
     nodes = dict(zip(variables, graph.inputs, strict=True)) | {UNIT: graph.one}
 
@@ -27,7 +32,12 @@ def as_graph(atoms: Atoms, form: Form, variables: Sequence[int]) -> tuple[Graph,
         return reduce(partial(apply, graph, ops.ADD), terms, graph.zero)
 
     for column in atoms.needed_by([form]):
-        nodes[column] = _formula(graph, atoms[column], [*map(node_of, atoms[column].arguments)])
+        atom, shift = atoms[column], graph.zero
+        arguments = [*map(node_of, atom.arguments)]
+        if shifted and atom.kind is Kind.LOG_SUM_EXP:
+            shift = reduce(partial(apply, graph, ops.MAX), arguments)
+            arguments = [apply(graph, ops.SUB, argument, shift) for argument in arguments]
+        nodes[column] = apply(graph, ops.ADD, _formula(graph, atom, arguments), shift)
     return graph, node_of(form)
 
 

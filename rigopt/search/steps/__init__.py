@@ -11,6 +11,8 @@ def _steps(*names: str) -> list[Any]:
 FOR_MINIMUM = _steps(
     "_regions:ProvedRegions",
     "_propagation:Propagation",
+    "_tangents:TangentPlane",
+    "_tangents:SublevelSet",
     "_derivatives:Gradient",
     "_derivatives:Jacobian",
     "_monotonicity:Monotonicity",
@@ -22,6 +24,7 @@ FOR_MINIMUM = _steps(
     "_least_squares:NumeratorBound",
     "_least_squares:ResidualBound",
     "_growth:GrowthBound",
+    "_tangents:ConvexBound",
     "_second_order:SecondOrder",
     "_shaving:Shaving",
     "_relaxation_bound:RelaxationBound",
