@@ -42,6 +42,7 @@ nav:
           - guides/scipy.md
           - guides/sympy.md
           - guides/pyomo.md
+          - guides/ampl.md
           - guides/intlab.md
           - guides/pyinterval.md
   - Reference:
@@ -50,6 +51,7 @@ nav:
       - reference/command.md
       - reference/data-files.md
       - reference/minibex.md
+      - reference/nl.md
       - reference/roundoff.md
       - reference/stored-data.md
       - reference/kernel-cache.md
@@ -58,4 +60,5 @@ nav:
   - Internals:
       - internals/architecture.md
       - internals/search.md
+      - internals/presolve.md
       - internals/methods.md

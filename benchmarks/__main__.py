@@ -14,6 +14,7 @@ from . import (
     cases,
     convex,
     growth,
+    minlplib,
     peers,
     polynomials,
     processes,
@@ -55,6 +56,7 @@ SECTIONS = {
 WITH_OPTIONS = {
     "compare": "side by side with IBEX, SCIP and MAiNGO, as far as they are found (cap 5)",
     "minibex": "only rigopt, on IBEX's files, beside the recorded times (cap 5)",
+    "minlplib": "the models of MINLPLib, beside SCIP if it is installed (cap 5)",
     "growth": "ten times the variables or the terms (cap 30), and how well time_limit=1 is kept",
     "file-memory": "the peak memory of each problem, in a process of its own (cap 60)",
 }
@@ -86,6 +88,8 @@ def _with_options(name: str, options: argparse.Namespace) -> Callable[[], bool]:
     cap = {} if options.cap is None else {"cap": options.cap}
     if name == "growth":
         return partial(growth.growth, **cap)
+    if name == "minlplib":
+        return partial(minlplib.minlplib, options.files, **cap)
     suites = ["minibex"] if name == "minibex" else options.suite
     chosen = cases.select(suites, options.group, options.files)
     if not chosen and cases.FOLDER.is_dir():

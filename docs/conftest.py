@@ -2,4 +2,6 @@
 
 from importlib.util import find_spec
 
-collect_ignore = [f"guides/{extra}.md" for extra in ("pyomo", "sympy") if find_spec(extra) is None]
+_NEEDS = {"pyomo": "pyomo", "ampl": "pyomo", "sympy": "sympy"}
+
+collect_ignore = [f"guides/{page}.md" for page, extra in _NEEDS.items() if find_spec(extra) is None]

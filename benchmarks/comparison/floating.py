@@ -14,10 +14,15 @@ from .answers import CANNOT_EXPRESS, TOLERANCE, Answer
 from .listing import ARITHMETIC, CannotExpressError, Functions, Listing
 
 
-def _scip(scip: Any, listing: Listing, cap: float) -> Answer:
+def new_scip_model(scip: Any, cap: float) -> Any:
     model = scip.Model()
     model.hideOutput()
     model.setParams({"limits/time": cap, "limits/gap": TOLERANCE, "limits/absgap": TOLERANCE})
+    return model
+
+
+def _scip(scip: Any, listing: Listing, cap: float) -> Answer:
+    model = new_scip_model(scip, cap)
     variables = [
         model.addVar(lb=lo if lo > -math.inf else None, ub=hi if hi < math.inf else None)
         for lo, hi in listing.bounds
@@ -39,6 +44,10 @@ def _scip(scip: Any, listing: Listing, cap: float) -> Answer:
     model.setObjective(objective)
     for constraint in *(h == 0 for h in equalities), *(g <= 0 for g in inequalities):
         model.addCons(constraint)
+    return run_scip(model)
+
+
+def run_scip(model: Any) -> Answer:
     model.optimize()
     lower, upper = (
         math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
