@@ -74,7 +74,7 @@ class Minimization:
         )
         part = partial(Minimization, budget=budget, separates=False, bernstein=bernstein)
         nest = part if separates and not nested else None
-        kind = IntegerGoal if box.integers and len(system) > 1 else MinimumGoal
+        kind = IntegerGoal if box.integers else MinimumGoal
         self.goal = kind(objective, system, box, tolerance, bisection, options, nest)
         self.driver = Driver(self.goal, box.dimension, budget, bisection, box.integers)
         whole = box.outer[None]
@@ -83,7 +83,8 @@ class Minimization:
             self.goal.incumbent.evaluate(self._middles(whole))
 
     def _unsplit(self, rows: Rows) -> Batch:
-        return Batch.of(rows, counts_splits=self.goal.has_constraints)
+        goal = self.goal
+        return Batch.of(rows, counts_splits=goal.has_constraints or bool(goal.box.integers))
 
     def _middles(self, boxes: Interval) -> Floats:
         return Bisection(offset=0.0).points(boxes.lo, boxes.hi)

@@ -78,7 +78,7 @@ def test_integer_minima_and_ranges(used, rng):
         if values:
             result = ro.enclose_range(f, box, **options)
             assert result.success and holds(result.maximum[None], [max(values.values())])
-    assert used is None or used >= set(FOR_INTEGERS)
+    assert used is None or used >= set(FOR_INTEGERS) - set(FOR_MINIMUM)
 
 
 def test_mixed_minima(used, rng):
@@ -141,6 +141,32 @@ def test_the_gear_train():
     assert result.minimizers.lo.tolist() == [
         [*top, *bottom] for top in ([16, 19], [19, 16]) for bottom in ([43, 49], [49, 43])
     ]
+
+
+def test_an_equation_that_vanishes_for_some_integers():
+    result = ro.roots(["n*(x - 1)", "x^2 = 2 + n"], {"n": (-3, 3), "x": (-2, 2)}, integrality="n")
+    assert result.success and result.roots.lo[:, 0].tolist() == [-1, 0, 0]
+    assert all(2 in root[1] ** 2 for root in result.roots[1:])
+
+
+def test_decimals_are_decided_exactly():
+    box = {"a": (0, 9), "b": (0, 9)}
+    result = ro.roots("0.1*a + 0.2*b = 0.3", box, integrality=True)
+    assert result.success and result.roots.lo.tolist() == [[1, 1], [3, 0]]
+    result = ro.roots("0.1*a + 0.2*b = 0.3 + 1e-30", box, integrality=True)
+    assert result.success and not len(result.roots)
+    for limit, most in ("0.3", 3), ("0.3 - 1e-30", 2):
+        result = ro.maximize("a - b", box, constraints=f"0.1*a <= {limit}", integrality=True)
+        assert result.success and result.maximizers.lo.tolist() == [[most, 0]]
+
+
+def test_the_relaxation_serves_many_integers_without_constraints(rng):
+    """The nearest point of a lattice, planted with so little noise that no other can be nearer."""
+    basis, planted = np.eye(10) + np.triu(rng.uniform(-1, 1, (10, 10)), 1), rng.integers(-9, 9, 10)
+    target = basis @ planted + rng.uniform(-0.15, 0.15, 10)
+    problem = lambda x: np.sum((basis @ x - target) ** 2), [(-50, 50)] * 10
+    result = ro.minimize(*problem, integrality=True, max_boxes=20_000)
+    assert result.success and result.minimizers.lo.tolist() == [planted.tolist()]
 
 
 def test_unbounded_and_vast_integers():

@@ -129,6 +129,9 @@ class Goal(ABC):
         self.work += 3 * contraction.work  # the backward sweep takes twice as long as the forward
         return contraction
 
+    def revised_cost(self, cost: int, work_per_box: float) -> int:
+        return max(self.least_cost, 1 + int((cost + work_per_box * _COST_SHARE) / 2))
+
     def cells_of(self, batch: Batch) -> Cells:
         splits, relaxed = batch.recent_splits * SPLIT_DECAY, np.full(len(batch), np.nan)
         hints = batch.tickets, batch.branchings
@@ -141,8 +144,7 @@ class Goal(ABC):
         plain_work = len(batch) * self.plain_cost
         self.work += plain_work
         cells = self.scheduler.run(cells, plain_work)
-        per_box = (self.work - start) / len(batch)
-        self.cost = max(self.least_cost, 1 + int((self.cost + per_box * _COST_SHARE) / 2))
+        self.cost = self.revised_cost(self.cost, (self.work - start) / len(batch))
         self.work += _work.BATCH
         self._estimated_work += plain_work + _work.BATCH
         return self.branch(cells) if len(cells) else batch[:0]

@@ -158,10 +158,11 @@ class MinimumGoal(Goal):
             return cells
         keep = np.ones(len(cells), bool)
         for row in np.flatnonzero(has_fixed_integers(cells.boxes, self.box)).tolist():
-            if cells.lower[row] < self.tolerance.threshold(self.cutoff):
+            may_improve = cells.lower[row] < self.tolerance.threshold(self.cutoff)
+            if may_improve or self.locating:
                 keep[row] = may_be_feasible(self.system, self.box, cells.boxes[row])
-                if keep[row]:
-                    self.proved.attempt(cells.boxes[row].mid)
+            if may_improve and keep[row]:
+                self.proved.attempt(cells.boxes[row].mid)
         return cells.where(keep)
 
     @cached_property
@@ -172,7 +173,7 @@ class MinimumGoal(Goal):
         """Prove a minimiser near x and tell the incumbent, or raise VerificationError."""
         if self.box.integers:
             if self.has_constraints and not self.box.is_integer.all():
-                x = np.where(self.box.is_integer, x, self.incumbent.descend_from(x))
+                x = self.incumbent.descend_from(x)
             found = prove_with_integers(self.system, self.box, x)
         elif self.has_constraints:
             found = self._optimality.prove(self.incumbent.descend_from(x), with_region=True)

@@ -90,30 +90,35 @@ class Isolated:
         values, grades = system.tape.evaluate(boxes)
         possible = ~any_side(system.fails(values)) & nonempty(boxes & outer)
         obeys = ~any_side(~system.holds(values, grades) & ~self.is_solved_for)
-        is_inside = ~any_side(self._sticks_out(boxes))
-        certain = exists & obeys & is_inside
+        certain = exists & obeys & ~any_side(self._sticks_out(boxes))
+        proved, unsure = [*proved, boxes[possible & certain]], boxes[possible & ~certain] & outer
         if self._box.integers and not hurried:
-            for row in np.flatnonzero(possible & is_inside & ~certain).tolist():
-                certain[row], possible[row] = self._reconsider(boxes[row], exists[row])
+            second = list(map(self._reconsider, unsure))
+            proved += [part for lists in second for part in lists.proved]
+            unsure = concatenate([self._nothing, *(p for lists in second for p in lists.doubtful)])
         self._count, self._pending = self._count + int(possible.sum()), 0
-        unsure = boxes[possible & ~certain] & outer
-        self.lists = Lists([], [*proved, boxes[possible & certain]], [*doubtful, unsure])
+        self.lists = Lists([], proved, [*doubtful, unsure])
 
-    def _reconsider(self, enclosure: Interval, exists: bool) -> tuple[bool, bool]:
-        """With its integers put in exactly: whether it surely holds a root, and whether it may.
+    def _reconsider(self, enclosure: Interval) -> Lists:
+        """What becomes of a doubtful box when its integers are put into the system exactly.
 
-        The rows must hold on all of it, but for the `equations` if their root `exists`. Those are
-        the only equations in which a variable is left.
+        That decides the rows in integers alone, and equations that vanish there drop out. The
+        system that is left has the same roots, and Krawczyk's test may now show that there is one.
         """
         box = self._box.with_integers_at(enclosure.mid)
         system, boxes = restricted(self._system, box, has_objective=False), enclosure[None]
         if not len(system):
-            return True, True
-        values, grades = system.tape.evaluate(boxes)
-        is_open = ~system.holds(values, grades)[0]
-        if exists:
-            is_open[: system.equations] &= ~any_side(system.pattern[: system.equations])
-        return not is_open.any(), not system.fails(values).any()
+            return Lists([], [boxes], []) if box.is_fixed.all() else Lists([], [], [boxes])
+        if system.fails(system.tape.evaluate(boxes)[0]).any():
+            return Lists([], [], [])
+        rest = Isolated(system, box)
+        if rest.equations.is_square and rest.equations.can_isolate:
+            is_isolated, found = rest.equations.isolate(boxes)
+            if is_isolated[0]:
+                rest.add(found)
+                rest.settle()
+                return rest.lists
+        return Lists([], [], [boxes])
 
     def _sticks_out(self, boxes: Interval) -> Flags:
         box = self._box

@@ -45,6 +45,7 @@ FOR_MINIMUM = _steps(
 # With integer variables, these come first. Most boxes are then split without the steps above.
 FOR_INTEGERS = _steps(
     "_integer_relaxation:IntegerRelaxation",
+    "_separation:SeparateParts",
     "_objective_grid:ObjectiveGrid",
     "_diving:Diving",
     "_integer_relaxation:StrongBranching",

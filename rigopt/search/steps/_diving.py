@@ -49,7 +49,7 @@ class Diving(Step[IntegerGoal]):
     def _dive(self, at: Solved, threshold: float) -> Floats:
         """The solutions with whole integers at which the dives end, the best first."""
         goal, rules, ends = self.goal, np.arange(_DIVES), list[tuple[float, Floats]]()
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(min(2 * len(goal.box.integers), _MOST_ROUNDS) + 1):
             shares = fractions(at.points, at.boxes, goal.box)
             goes_on = any_side(shares > 0)
             ends += zip(at.values[~goes_on].tolist(), at.points[~goes_on], strict=True)
