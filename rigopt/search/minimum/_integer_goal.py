@@ -24,13 +24,15 @@ _LEAST_COST = 8000
 _REPEATED = 0.45  # a side's count of recent splits, once it has been split twice running
 _ESTIMATE_SHARE = 0.05  # of the gain that pseudo-costs expect, in a box's priority
 # Without constraints the second stage is the cheaper one. The first is used only if there are more
-# integer points than this, and once it has closed this share of the gaps of a few boxes.
-_MANY_POINTS, _WORTH_RELAXING, _SAMPLE = 2.0**24, 0.5, 8
+# points than this, where a continuous variable counts as having a few values,
+_MANY_POINTS, _FEW_VALUES = 2.0**24, 4
+# and only until it leaves more than this share of the gaps that the second stage would.
+_TOO_LITTLE_GAIN, _SAMPLE = 0.9, 12
 
 
 class IntegerGoal(MinimumGoal):
     _has_two_stages = False
-    _next_trial = 3  # the batch after which a search without constraints tries the relaxation
+    _staged_batches, _next_review = 0, 8
 
     @cached_property
     def pseudocosts(self) -> PseudoCosts:
@@ -42,29 +44,30 @@ class IntegerGoal(MinimumGoal):
 
     def examine(self, batch: Batch) -> Batch:
         if self._has_two_stages:
-            return self._in_two_stages(batch)
+            left = self._in_two_stages(batch)
+            self._staged_batches += 1
+            if not self.has_constraints and self._staged_batches >= self._next_review:
+                self._next_review *= 2
+                self._has_two_stages = self._relaxation_pays(left.where(left.lower < self.enough))
+            return left
         # What the costly steps gain on the first boxes serves all others.
         left = super().examine(batch)
-        if not (self.has_constraints or self._relaxation_pays(left)):
+        sizes = np.where(self.box.is_integer, self.box.outer.width + 1, _FEW_VALUES)
+        is_large = sizes[self.system.depends_on].prod() > _MANY_POINTS
+        if self._staged_batches or not (self.has_constraints or is_large):
             return left
-        self._has_two_stages, self.least_cost = True, _LEAST_COST
-        self.cost = _LEAST_COST
+        self._has_two_stages, self.cost = True, _LEAST_COST
         return replace(left, weights=np.zeros_like(left.weights))
 
     def _relaxation_pays(self, batch: Batch) -> bool:
-        """It is tried ever more rarely."""
-        if self.batches < self._next_trial or not len(
-            rows := np.flatnonzero(batch.lower < self.enough)
-        ):
-            return False
-        self._next_trial *= 4
-        sizes = (self.box.outer.width + 1)[self.box.is_integer & self.system.depends_on]
-        if sizes.prod() <= _MANY_POINTS or self.cutoff == np.inf:
-            return False
-        before = self.cells_of(batch[rows[:: -(-len(rows) // _SAMPLE)]])
-        after = self.options.integer_steps[0](self).apply(before)
-        left = (self.cutoff - after.lower).clip(min=0) / (self.cutoff - before.lower)
-        return bool(1 - np.nan_to_num(left, nan=1.0).mean() >= _WORTH_RELAXING)
+        """Whether the second stage alone would give some of these boxes much lower bounds."""
+        if not len(batch) or self.cutoff == np.inf:
+            return True
+        sample = batch[:: -(-len(batch) // _SAMPLE)]
+        cells = self.cells_of(sample).but(lower=np.full(len(sample), -np.inf))
+        others = self.scheduler.run(cells, len(sample) * self.plain_cost)
+        own, other = ((self.cutoff - x.lower).clip(min=0).sum() for x in (sample, others))
+        return bool(own < _TOO_LITTLE_GAIN * other)
 
     def _in_two_stages(self, batch: Batch) -> Batch:
         start, cost = self.work, self.cost
@@ -79,7 +82,7 @@ class IntegerGoal(MinimumGoal):
                 others.append(split.where(~is_done))
         if len(rest := Batch.join(others)):
             done.append(super().examine(rest))
-        self.cost = self.revised_cost(cost, (self.work - start) / len(batch))
+        self.cost = max(self.revised_cost(cost, (self.work - start) / len(batch)), _LEAST_COST)
         self.work += _work.PYTHON
         return Batch.join(done)
 
