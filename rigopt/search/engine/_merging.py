@@ -19,6 +19,7 @@ Labels = NDArray[np.intp]
 _MAX_CLUSTER_CELLS = 200_000  # boxes times variables; beyond it a grid goes first
 _CHUNK_CELLS = 32_768
 _FEW = 16
+_FEW_TO_SORT = 200
 MAX_POOL_BYTES = 32 << 20
 
 
@@ -33,6 +34,13 @@ def hulls(rows: Rows, labels: Labels) -> Rows:
     return Rows(from_bounds(lo, hi), np.minimum.reduceat(rows.lower[order], starts))
 
 
+def _all_meet(lo: Floats, hi: Floats, labels: Labels) -> bool:
+    """Whether the sides of each group have a point in common, so that no plane parts them."""
+    ends = np.full(len(labels), np.inf)
+    np.minimum.at(ends, labels, hi)
+    return bool((lo <= ends[labels]).all())
+
+
 def clusters(boxes: Interval) -> Labels:
     """Label the groups that planes along the axes can part. Boxes that touch stay together."""
     count, dimension = boxes.shape
@@ -40,6 +48,9 @@ def clusters(boxes: Interval) -> Labels:
     steps = np.repeat([1, -1], count)
     axis = idle = groups = 0
     while idle < dimension and groups < count:
+        if count > _FEW_TO_SORT and _all_meet(boxes.lo[:, axis], boxes.hi[:, axis], labels):
+            axis, idle = (axis + 1) % dimension, idle + 1
+            continue
         # Sweep each group along the axis, openings before closings: a part ends at depth 0.
         ends = np.concatenate([boxes.lo[:, axis], boxes.hi[:, axis]])
         order = np.lexsort((ends, np.tile(labels, 2)))

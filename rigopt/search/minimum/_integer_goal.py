@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from rigopt.interval._numbers import Floats
-from rigopt.search.engine import Batch, Cells, Flags, _work, any_side, has_fixed_integers
+from rigopt.search.engine import Batch, Cells, Flags, _work, any_side
 from rigopt.search.engine._scheduler import Scheduler
 
 from ._goal import MinimumGoal
@@ -71,20 +71,14 @@ class IntegerGoal(MinimumGoal):
 
     def _in_two_stages(self, batch: Batch) -> Batch:
         start, cost = self.work, self.cost
-        is_fixed = has_fixed_integers(batch.boxes, self.box)
-        done, others = [batch[:0]], [batch.where(is_fixed)]
-        if not is_fixed.all():
-            self.batch_length = len(batch)
-            cells = self._first_stage.run(self.cells_of(batch.where(~is_fixed)), _work.PYTHON)
-            if len(cells):
-                split, is_done = self._branch_on_fractions(cells)
-                done.append(split.where(is_done))
-                others.append(split.where(~is_done))
-        if len(rest := Batch.join(others)):
-            done.append(super().examine(rest))
+        self.batch_length, left = len(batch), batch[:0]
+        if len(cells := self._first_stage.run(self.cells_of(batch), _work.PYTHON)):
+            left, is_done = self._branch_on_fractions(cells)
+            if not is_done.all():
+                left = Batch.join([left.where(is_done), super().examine(left.where(~is_done))])
         self.cost = max(self.revised_cost(cost, (self.work - start) / len(batch)), _LEAST_COST)
         self.work += _work.PYTHON
-        return Batch.join(done)
+        return left
 
     def _branch_on_fractions(self, cells: Cells) -> tuple[Batch, Flags]:
         """The boxes for the frontier, and which of them need no second stage."""

@@ -47,6 +47,7 @@ FOR_INTEGERS = _steps(
     "_integer_relaxation:IntegerRelaxation",
     "_separation:SeparateParts",
     "_objective_grid:ObjectiveGrid",
+    "_diving:WholeSolutions",
     "_diving:Diving",
     "_integer_relaxation:StrongBranching",
 )

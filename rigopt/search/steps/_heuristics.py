@@ -6,7 +6,7 @@ import numpy as np
 
 from rigopt.interval._numbers import Floats
 from rigopt.rules._span import Grade
-from rigopt.search.engine import BY_MAGNITUDES, Backoff, Cells, Step, any_side
+from rigopt.search.engine import BY_MAGNITUDES, Backoff, Cells, Step, any_side, has_fixed_integers
 from rigopt.search.minimum._goal import MinimumGoal
 
 _LOCAL_SHARE = 1 / 2  # local searches may take this share of the work of all else,
@@ -91,6 +91,8 @@ class MinimizerProof(Step[MinimumGoal]):
 
     def _is_due(self, cells: Cells) -> bool:
         goal = self.goal
+        if not has_fixed_integers(cells.boxes, goal.box).any():
+            return False  # a region has no width along the integers, so it would spare no box
         if not goal.has_constraints:
             return goal.work >= goal.hessian_work
         # A tangent that is off by δ leaves a gap of the order δ, and a proof gives a better point.
