@@ -431,6 +431,8 @@ def _combined(origin: Element, function: Any, operands: list[Any], rest: Any, op
         if function in _idioms.IN_UFUNCS:
             operands = [x if x is None else _view(origin, x) for x in operands]
         elif len(operands) == 2 and not options and all(x is None for x in rest):
+            if function is np.outer:
+                return np.multiply(_view(origin, operands[0]).reshape(-1, 1), operands[1].ravel())
             are_vectors = operands[0].ndim == operands[1].ndim == 1
             is_product = function is np.dot or (are_vectors and function in (np.inner, np.vdot))
             if is_product and (result := _tall.product(origin, *operands)) is not None:

@@ -16,6 +16,8 @@ import numpy as np
 from rigopt.interval import pi
 from rigopt.rules import _operations as ops
 
+from . import _tall
+
 # These get scalar symbols. A `+` makes a scalar of what np.where gives.
 _NUMPY: dict[str, Callable[..., Any]] = {
     "deg2rad": lambda x: x * pi / 180,
@@ -69,7 +71,7 @@ def _interp(lift: Any, x: Any, xp: Any, fp: Any) -> Any:
             total = total + rise * np.minimum(np.maximum((t - lo) / width, 0), 1)
         return total
 
-    return np.frompyfunc(at, 1, 1)(x)
+    return _tall.elementwise(values[0], at, x)
 
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {np.linspace: _linspace, np.interp: _interp}

@@ -17,7 +17,7 @@ import numpy as np
 from rigopt.expr import _summand
 from rigopt.expr._graph import Graph
 from rigopt.interval._pandas import CURE as CURE
-from rigopt.interval._pandas import OPERATORS, as_a_whole, clip, in_place
+from rigopt.interval._pandas import OPERATORS, are_aligned, as_a_whole, clip, in_place
 from rigopt.interval._pandas import is_labelled as is_labelled
 from rigopt.rules import _operations as ops
 
@@ -76,6 +76,15 @@ def _column_type() -> Any:
             if result is NotImplemented:
                 return super().__array_ufunc__(ufunc, method, *inputs, **options)
             return result
+
+        def abs(self) -> Any:
+            return self.__abs__() if _is_tall(self) else super().abs()
+
+        def dot(self, other: Any) -> Any:
+            is_vector = is_labelled(other) and other.ndim == 1 and are_aligned([self, other])
+            if is_vector and _is_tall(self):
+                return self.iloc[0].__array_ufunc__(np.matmul, "__call__", self, other)
+            return super().dot(other)
 
         def sum(self, axis: Any = 0, skipna: bool = True, **options: Any) -> Any:
             is_plain = axis in (0, None) and all(value is None for value in options.values())
