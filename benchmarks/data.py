@@ -39,7 +39,7 @@ def _measure(points: int) -> tuple[list[str], bool]:
 def decay() -> bool:
     """The time includes tracing the function, and proving the minimiser."""
     heading(
-        "A decay with three parameters, beside SciPy's differential_evolution, which proves nothing",
+        "A three-parameter decay, beside SciPy's differential_evolution, which proves nothing",
         *("points", "status", "s", "boxes", "peak MB", "SciPy, s", "SciPy's relative excess"),
     )
     passed = True

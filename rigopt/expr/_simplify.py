@@ -7,7 +7,7 @@ stay as they are written.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -94,6 +94,17 @@ def substitute(old: Graph, outputs: Sequence[int], new: Graph, given: dict[int, 
             if node in old.uncertain:
                 new.uncertain.add(twins[node])
     return [twins[output] for output in outputs]
+
+
+def rewritten(graph: Graph, roots: Sequence[int], twins: Mapping[int, int]) -> list[int]:
+    """The roots with some nodes replaced by their twins."""
+    new = dict(twins)
+    for node in graph.needed_by(roots):
+        if node not in new and (op := graph.op(node)) is not None:
+            arguments = graph.nodes[node][1:]
+            if not new.keys().isdisjoint(arguments):
+                new[node] = apply(graph, op, *(new.get(a, a) for a in arguments))
+    return [new.get(root, root) for root in roots]
 
 
 def _bits(x: Fraction | int) -> int:

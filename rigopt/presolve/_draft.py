@@ -8,9 +8,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from rigopt.ad._system import binding
-from rigopt.expr._graph import Graph
 from rigopt.expr._linear import Form, linear_form
-from rigopt.expr._simplify import apply
+from rigopt.expr._simplify import apply, rewritten
 from rigopt.model._box import box_of, exact_side
 from rigopt.model._constraint import Constraint, Relation
 from rigopt.model._model import Model
@@ -55,17 +54,6 @@ def _quotient(limit: Limit, weight: Fraction) -> Limit:
     if isinstance(limit, float):  # a weight may be beyond the range of floats
         return limit if weight > 0 else -limit
     return limit / weight
-
-
-def rewritten(graph: Graph, roots: Sequence[int], twins: Mapping[int, int]) -> list[int]:
-    """The roots with some nodes replaced by their twins."""
-    new = dict(twins)
-    for node in graph.needed_by(roots):
-        if node not in new and (op := graph.op(node)) is not None:
-            arguments = graph.nodes[node][1:]
-            if not new.keys().isdisjoint(arguments):
-                new[node] = apply(graph, op, *(new.get(a, a) for a in arguments))
-    return [new.get(root, root) for root in roots]
 
 
 class Draft:

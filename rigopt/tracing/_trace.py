@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rigopt.expr._graph import Graph
+from rigopt.expr._long_sums import with_sums_over_rows
 from rigopt.interval._numbers import NotANumberError
 
 from ._arrays import is_infinite, is_nan, objects
@@ -87,6 +88,10 @@ def _read(
     if all(values is None for values in paths.ends.values()):
         raise paths.raised or ValueError("the function returns NaN, whatever its variables")
     values = join_paths(paths, keeps_conditions=keeps_conditions)
+    numbers = [value.node for value in values if not value.is_condition]
+    if (shorter := with_sums_over_rows(graph, numbers)) != numbers:
+        nodes = iter(shorter)
+        values = [x if x.is_condition else Symbol(graph, next(nodes)) for x in values]
     reading = Reading(call, paths, values, _size(graph) - before)
     if graph.readings is not None:
         graph.readings.append(reading)
