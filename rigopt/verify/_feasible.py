@@ -33,7 +33,9 @@ from .linear._inflation import VerificationError
 Values = Mapping[int, Rational]  # of some variables, by position
 
 _INDEPENDENT = 1e-9  # a row of length 1 is this far from the span of the others
-_SIMPLE = 10**6  # the largest denominator of a coordinate that is guessed
+# The largest denominators of coordinates that are guessed, and how near those must be. Where
+# constraints touch, a point is found only to half the digits.
+_SIMPLE = (100, 1e-7), (10**6, 1e-11)
 
 
 def pivot_columns(matrix: Floats) -> Flags | None:
@@ -77,9 +79,10 @@ def _rational(end: Exact | None) -> Rational | None:
 
 def _simple(x: float) -> Fraction | None:
     """A fraction that is too near to x, for its denominator, to be so by chance."""
-    guess = Fraction(x).limit_denominator(_SIMPLE)
-    error = abs(guess - x)
-    return guess if error <= 1e-11 * abs(x) and error * guess.denominator**2 < 1e-3 else None
+    for largest, accuracy in _SIMPLE:
+        if abs((guess := Fraction(x).limit_denominator(largest)) - x) <= accuracy * abs(x):
+            return guess if abs(guess - x) * guess.denominator**2 < 1e-3 else None
+    return None
 
 
 class Feasibility:

@@ -98,7 +98,10 @@ class _Scaled:
         system, reach = method.system, np.minimum(hi - lo, 1 + np.abs(x))
         is_free = ~is_thin(lo, hi)
         self.free = free = np.flatnonzero(is_free)
-        self.start = np.where(is_free, np.clip(x, lo + _PUSH * reach, hi - _PUSH * reach), x)
+        # A start in the middle of a box is often symmetric, or on a pole, so it is shaken a little.
+        push = _PUSH * reach
+        shaken = np.clip(x, lo + push, hi - push) + push / 2 * np.sin(np.arange(1, len(x) + 1) ** 2)
+        self.start = np.where(is_free, shaken, x)
         self._unit = np.minimum(hi - lo, 10 * reach)[free]
         self.origin = np.zeros(len(free))
         self.lo, self.hi = ((end - self.start)[free] / self._unit for end in (lo, hi))
