@@ -16,6 +16,7 @@ from rigopt.rules import _operations as ops
 
 from ._sums import Sums, add_term
 
+_FEW = 150  # products of a constraint and a term
 _MAX_TERMS = 40  # in a product that is multiplied out
 
 
@@ -84,6 +85,8 @@ class Products:
                     missing = len(terms) - count
                     if count > 1 and missing <= (i < equations) and sums[y] == {y: 1}:
                         trials.append((missing, i >= equations, row, y))
+        if len(trials) > _FEW:  # those of inequalities seldom gain as much as they cost
+            trials = [trial for trial in trials if not trial[1]]
         chosen = [(row, y) for *_, row, y in sorted(trials)[:most]]
         uses.update(pair for row, y in chosen for pair in self._pairs(row, y))
         found = [

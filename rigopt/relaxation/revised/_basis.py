@@ -17,6 +17,7 @@ from . import _factors
 from ._factors import Factors, Matrix, Ordering
 
 VAST = 1e6  # a range of so many units is as good as unbounded
+_NARROW = 1e-4  # of a column's magnitude: the least unit, which keeps tolerances above the noise
 _TOLERANCE, _NOISE = 1e-9, 1e-13
 _UPDATES = 100  # of the factors, at most, before they are made anew
 _MAX_FILL = 4_000_000
@@ -56,13 +57,14 @@ def new_basis(p: Program, size: int) -> Basis:
         longest, entries = max(longest, length), entries + length
     entries = min(entries, size * min(longest, size)) + 1
     room = 2 * entries + min(size * size, _MAX_FILL) + 20 * size
-    a, i, r = np.zeros((5, size + 1)), np.zeros((4, size + 1), np.int64), np.zeros((9, count + 8))
+    a, c = np.zeros((5, size + 1)), np.zeros((9, count + 8))  # `greatest` reads whole vectors
+    i, last = np.zeros((4, size + 1), np.int64), np.zeros((size, 2), np.int64)
     return Basis(
-        *(i[0], a[0], a[1], a[2], a[3], a[4], i[1], np.zeros(size, np.bool_)),
-        *(np.zeros(count, np.int8), r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8]),
+        *(i[0], a[0], a[1], a[2], a[3], a[4], i[1], np.zeros(size, np.int8)),
+        *(np.zeros(count, np.int8), c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8]),
         _factors.new_factors(size + _UPDATES, room),
         _factors.new_matrix(size, entries),
-        Ordering(i[2, :size], i[3], np.empty((size, 2), np.int64)),
+        Ordering(i[2, :size], i[3], last),
     )
 
 
@@ -77,9 +79,14 @@ def load(p: Program, rows: Floats, b: Basis) -> None:
     size, count = len(b.is_frozen), len(p.starts) - 1
     for r in range(len(rows)):
         b.lo[r], b.hi[r] = rows[r, 2], rows[r, 3]
+    largest = 0.0
+    for j in range(size):
+        largest = max(largest, -b.lo[j], b.hi[j])
+    usual = largest if 0 < largest < 1 else 1.0
     for j in range(size):
         span, near = b.hi[j] - b.lo[j], min(max(b.lo[j], 0.0), b.hi[j])
-        unit = min(span, max(abs(near), 1.0)) if span > 0 else 1e-4 * max(abs(near), 1.0)
+        magnitude = max(abs(near), usual)
+        unit = min(max(span, _NARROW * magnitude), magnitude)
         ratio = min(max(span / unit, 1.0), VAST * VAST) if span < np.inf else VAST
         b.units[j], b.scales[j], b.z[j] = unit, unit * np.sqrt(ratio), near
     for f in range(size, count):

@@ -51,7 +51,7 @@ def new_factors(count: int, entries: int) -> Factors:
 
 
 @helper
-def size_of(f: Factors) -> int:
+def size_of(f: Factors) -> Any:
     return np.int64(f.rows.starts[f.count[0]])
 
 
@@ -131,7 +131,7 @@ def _singleton(m: Matrix, i: int, counts: Any, scales: Floats, least: float) -> 
         if counts[j] > 0:
             choices += 1
             if abs(m.entries[e]) * scales[j] > least:
-                only = np.int64(j)
+                only = int(np.int64(j))
                 if counts[j] == 1:
                     own, least = only, abs(m.entries[e]) * scales[j]
     return (own, True) if own >= 0 else (only if choices == 1 else -1, False)

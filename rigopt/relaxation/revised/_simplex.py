@@ -6,6 +6,7 @@ Any basis will do as a start: each active row is put at the end that the sign of
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from rigopt.interval._numbers import Floats
 from rigopt.kernels._compiler import helper
@@ -15,13 +16,17 @@ from rigopt.relaxation._program import Program, row_values
 from . import _basis, _factors
 from ._basis import VAST, Basis
 
+# For a long function with one caller. As a `helper` it would be optimised again in each caller.
+inlined = register_jitable(inline="always", error_model="numpy")
+
 OPTIMAL, INFEASIBLE, UNFINISHED, _STALE = range(4)
 _TOLERANCE = 1e-11  # of the objective's unit: what one dual of the wrong sign may cost the bound
 # The cost leans towards infinite ends by so many tolerances, so that the residual in the dual check
 # has the sign that keeps its product with such a range bounded (Jansson).
 _LEAN = 10.0
 _LEAST_PIVOT = 1e-9  # of the largest rate
-_CHECKS = 3  # of an optimum, by values and duals that are computed afresh
+_PERTURBATION = 1e3  # tolerances
+_CHECKS = 4  # of an optimum, by values and duals that are computed afresh
 _FARTHEST = 1e18
 
 
@@ -45,7 +50,7 @@ def aim_at(b: Basis, form: int, sign: float, ceiling: float) -> Aim:
 def _find_duals(p: Program, rows: Floats, b: Basis, aim: Aim) -> None:
     for j in range(len(b.is_frozen)):
         near, far = min(max(b.lo[j], 0.0), b.hi[j]), VAST * b.units[j]
-        lean = (b.lo[j] < near - far) - (b.hi[j] > near + far)
+        lean = 1.0 * (b.lo[j] < near - far) - 1.0 * (b.hi[j] > near + far)
         b.duals[j] = _LEAN * aim.tolerance * lean / b.units[j]
     _basis.add_row(p, rows, aim.form, aim.sign, b.duals)
     _factors.solve_row(b.factors, b.duals, 0)
@@ -70,6 +75,15 @@ def _choose_ends(b: Basis, aim: Aim, far: float) -> bool:
         elif b.at[i] != end:
             is_held_back |= abs(y) * b.units[r] > 1e3 * _LEAN * aim.tolerance
     return is_held_back
+
+
+@helper
+def _perturb(b: Basis, aim: Aim) -> None:
+    """Duals that are zero would make the method stall."""
+    for i in range(len(b.is_frozen)):
+        r = b.active[i]
+        shift = _PERTURBATION * aim.tolerance * (1 + 0.618 * r % 1) / b.scales[r]
+        b.duals[i] += shift * ((b.at[i] == b.lo[r]) - (b.at[i] == b.hi[r]))
 
 
 @helper
@@ -134,7 +148,7 @@ def _move(p: Program, rows: Floats, b: Basis) -> None:
         values[r] += changes[r]
 
 
-@helper
+@inlined
 def _ratio_test(p: Program, rows: Floats, b: Basis, r: int, side: float, tolerance: float) -> int:
     """The place that row r takes, or −1. Rows too short to mend it just go to their other ends."""
     count = _list_candidates(b, r, side, tolerance)
@@ -155,7 +169,7 @@ def _ratio_test(p: Program, rows: Floats, b: Basis, r: int, side: float, toleran
     return b.candidates[c] if c >= 0 else -1
 
 
-@helper
+@inlined
 def _exchange(p: Program, rows: Floats, b: Basis, r: int, side: float, place: int) -> None:
     size, leaving, pivot = len(b.is_frozen), b.active[place], b.rates[place]
     end = b.lo[r] if side > 0 else b.hi[r]
@@ -210,7 +224,7 @@ def _drop_noise(b: Basis, least: float) -> None:
             b.duals[i] = 0.0
 
 
-@helper
+@inlined
 def minimize(p: Program, rows: Floats, b: Basis, aim: Aim, limit: int) -> tuple[int, int]:
     """The outcome and the number of pivots. The basis must have been factorized.
 
@@ -226,6 +240,8 @@ def minimize(p: Program, rows: Floats, b: Basis, aim: Aim, limit: int) -> tuple[
         _basis.find_point(p, rows, b)
         if outcome == UNFINISHED or checks == _CHECKS:
             break
+        if not checks:
+            _perturb(b, aim)
         outcome, spent = _iterate(p, rows, b, aim, limit - pivots)
         pivots += spent
         if outcome == INFEASIBLE:
@@ -233,10 +249,10 @@ def minimize(p: Program, rows: Floats, b: Basis, aim: Aim, limit: int) -> tuple[
             return outcome, pivots
         if outcome == _STALE:
             _basis.factorize(p, rows, b)
-        elif outcome == OPTIMAL and spent:
+        elif outcome == OPTIMAL and (spent or not checks):
             checks += 1
         elif outcome == OPTIMAL and is_held_back and far < _FARTHEST:
-            far, checks = 1e4 * far, 0
+            far, checks = 1e4 * far, 1
         elif outcome == OPTIMAL:
             break
     b.duals[size] = 0.0
