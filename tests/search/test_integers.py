@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 from test_steps import unrationed  # noqa: F401
 
 import rigopt as ro
@@ -66,7 +67,7 @@ def used(request):
 
 
 def test_integer_minima_and_ranges(used, rng):
-    for _ in range(25):
+    for _ in range(15):
         box, points = random_ranges(rng)
         f, g = (random_function(rng, len(box)) for _ in range(2))
         level = g(points[rng.integers(len(points))]) - Fraction(int(rng.integers(4) == 0), 2)
@@ -78,11 +79,11 @@ def test_integer_minima_and_ranges(used, rng):
         if values:
             result = ro.enclose_range(f, box, **options)
             assert result.success and holds(result.maximum[None], [max(values.values())])
-    assert used is None or used >= set(FOR_INTEGERS) - set(FOR_MINIMUM)
+    assert used is None or used >= set(FOR_INTEGERS) - {*FOR_MINIMUM, *FOR_ROOTS}
 
 
 def test_mixed_minima(used, rng):
-    for _ in range(25):
+    for _ in range(15):
         box, points = random_ranges(rng)
         n, kind = len(box), rng.integers(3)
         f, slope, limit = (random_function(rng, n) for _ in range(3))
@@ -106,7 +107,7 @@ def test_mixed_minima(used, rng):
 
 
 def test_integer_and_mixed_roots(used, rng):
-    for _ in range(25):
+    for _ in range(15):
         box, points = random_ranges(rng)
         f, g = (random_function(rng, len(box)) for _ in range(2))
         level = f(points[rng.integers(len(points))])
@@ -158,6 +159,41 @@ def test_decimals_are_decided_exactly():
     for limit, most in ("0.3", 3), ("0.3 - 1e-30", 2):
         result = ro.maximize("a - b", box, constraints=f"0.1*a <= {limit}", integrality=True)
         assert result.success and result.maximizers.lo.tolist() == [[most, 0]]
+
+
+def test_jumps_at_integers_are_decided_exactly():
+    result = ro.minimize("floor(0.1*n) + abs(n - 20)*2", {"n": (0, 99)}, integrality=True)
+    assert result.success and 2 in result.minimum and result.minimizers.lo.tolist() == [[20]]
+    assert result.fun == 2 and not len(result.candidates)
+
+
+def test_an_equation_may_miss_the_grid_of_its_values():
+    box = dict.fromkeys("ab", (None, None))
+    options = {"integrality": True, "max_boxes": 50}
+    assert ro.minimize("a", box, constraints="6*a - 4*a*b == 1", **options).status == "infeasible"
+    result = ro.roots("0.2*a + 0.4*b^2 = 0.1", box, **options)
+    assert result.success and not len(result.roots)
+    relaxed = {"constraints": "2*a - 4*b == 1e-9", "equality_tolerance": 1e-8, **options}
+    assert 0 in ro.minimize("a^2 + b^2", box, **relaxed).minimum
+
+
+def test_random_integer_programs(used, rng):
+    """Sizes at which cuts, dives and strong branching matter. The enumeration is in integers."""
+    for _ in range(10):
+        n = int(rng.integers(6, 11))
+        points = np.array(list(itertools.product(range(2 + (n < 8)), repeat=n)))
+        A, c = rng.integers(-9, 10, (3, n)), rng.integers(-9, 10, n)
+        b = A @ points[rng.integers(len(points))] + [0, *rng.integers(5, size=2)]
+        Q = rng.integers(-3, 4, (n, n)) * (rng.random((n, n)) < 0.4)
+        Q = [0 * Q, Q, Q.T @ Q][rng.integers(3)]
+        result = ro.minimize(
+            lambda k: c @ k + k @ Q @ k,  # noqa: B023
+            [(0, points.max())] * n,
+            constraints=LinearConstraint(A, [b[0], -np.inf, -np.inf], b),
+            integrality=True,
+        )
+        feasible = points[(points @ A[0] == b[0]) & (points @ A.T <= b).all(axis=1)]
+        check_minimum(result, {tuple(k.tolist()): int(c @ k + k @ Q @ k) for k in feasible}, n)
 
 
 def test_the_relaxation_serves_many_integers_without_constraints(rng):

@@ -40,7 +40,7 @@ from ._branching import LagrangianRule, SmearRule, following_hints
 from ._feasible_incumbent import FeasibleIncumbent
 from ._incumbent import Incumbent
 from ._proved import Proofs, Proved
-from ._restriction import may_be_feasible, prove_with_integers
+from ._restriction import exact_bound, prove_with_integers
 from ._separation import Nest, Separation
 
 # Building the Hessian takes about as long as the first-order steps on so many boxes, and never
@@ -150,20 +150,19 @@ class MinimumGoal(Goal):
         return batch.where(~stuck)
 
     def _decided_exactly(self, cells: Cells) -> Cells:
-        """Of stuck boxes, those that may be feasible when their integers are put in as rationals.
+        """Stuck boxes, with what more is known once their integers are put in as rationals.
 
-        Floating point cannot tell whether 0.1·n = 0.3. If such a row holds, a proof gives a point.
+        Floating point cannot tell whether 0.1·n = 0.3, nor what ⌊0.1·n⌋ is for n = 10.
         """
-        if not (self.box.integers and self.has_constraints):
+        if not self.box.integers:
             return cells
-        keep = np.ones(len(cells), bool)
+        lower = cells.lower.copy()
         for row in np.flatnonzero(has_fixed_integers(cells.boxes, self.box)).tolist():
-            may_improve = cells.lower[row] < self.tolerance.threshold(self.cutoff)
-            if may_improve or self.locating:
-                keep[row] = may_be_feasible(self.system, self.box, cells.boxes[row])
-            if may_improve and keep[row]:
+            if lower[row] < self.tolerance.threshold(self.cutoff) or self.locating:
+                lower[row] = max(lower[row], exact_bound(self.system, self.box, cells.boxes[row]))
+            if lower[row] < self.tolerance.threshold(self.cutoff):
                 self.proved.attempt(cells.boxes[row].mid)
-        return cells.where(keep)
+        return cells.but(lower=lower).where(lower < np.inf)
 
     @cached_property
     def _optimality(self) -> Optimality:
@@ -180,6 +179,9 @@ class MinimumGoal(Goal):
         else:
             found = prove_minimizer(self.objective, self.box, x, with_region=True)
         self.incumbent.adopt(found.enclosure, found.value)
+        if self.box.integers and found.value.hi < self.tolerance.threshold(self.cutoff):
+            # At a jump, floating point knows the value less well than the proof does.
+            self.incumbent.learn(found.value.hi, found.enclosure.mid, found.value)
         return found
 
     def minimum(self, lowest_open: float) -> Interval:

@@ -6,6 +6,8 @@ problem is one of the whole, and its region has no width along the integer varia
 
 from __future__ import annotations
 
+import math
+
 from rigopt.ad._objective import Objective
 from rigopt.ad._system import System
 from rigopt.interval import Interval
@@ -33,10 +35,14 @@ def _with_forced_values(system: System, box: Box) -> Box:
     return box_of(sides, box.names)
 
 
-def may_be_feasible(system: System, box: Box, sides: Interval) -> bool:
-    """For a part of the box in which each integer variable has one value."""
+def exact_bound(system: System, box: Box, sides: Interval) -> float:
+    """A lower bound on a part of the box in which each integer variable has one value.
+
+    It is infinite if no point there is feasible.
+    """
     rest = restricted(system, box.with_integers_at(sides.mid), has_objective=True)
-    return not rest.fails(rest.tape.evaluate(sides[None])[0]).any()
+    values = rest.tape.evaluate(sides[None])[0]
+    return math.inf if rest.fails(values).any() else float(values.lo[0, -1])
 
 
 def prove_with_integers(system: System, box: Box, x: Floats) -> Minimizer:

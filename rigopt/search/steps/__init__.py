@@ -45,14 +45,16 @@ FOR_MINIMUM = _steps(
 # With integer variables, these come first. Most boxes are then split without the steps above.
 FOR_INTEGERS = _steps(
     "_integer_relaxation:IntegerRelaxation",
+    "_grids:Divisibility",
     "_separation:SeparateParts",
-    "_objective_grid:ObjectiveGrid",
+    "_grids:ObjectiveGrid",
     "_diving:WholeSolutions",
     "_diving:Diving",
     "_integer_relaxation:StrongBranching",
 )
 
 FOR_ROOTS = _steps(
+    "_grids:Divisibility",
     "_propagation:Propagation",
     "_growth:GrowthExclusion",
     "_newton:WholeBoxes",

@@ -1,4 +1,4 @@
-"""Rounding a lower bound up to the next value that an objective of integers can take."""
+"""Steps for functions of integers that take only values on a grid."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from rigopt.expr._granularity import grid_of
 from rigopt.interval import Interval
 from rigopt.interval._interval import point
-from rigopt.search.engine import Cells, Flags, Step
+from rigopt.search.engine import Cells, Flags, Goal, Step
 from rigopt.search.minimum._goal import MinimumGoal
 
 
@@ -39,3 +39,23 @@ class ObjectiveGrid(Step[MinimumGoal]):
         offset, step = self._grid
         steps = np.ceil(((point(cells.lower.copy()) - offset) / step).lo)
         return cells.but(lower=np.maximum(cells.lower, (offset + point(steps) * step).lo))
+
+
+class Divisibility(Step[Goal]):
+    """No box has a solution if an equation's grid misses its target, as in 2·m + 4·n = 1."""
+
+    allows_integers = True
+    constrained = True
+
+    @classmethod
+    def serves(cls, goal: Goal) -> bool:
+        system, integers = goal.system, set(goal.box.integers)
+        for row in range(system.equations if integers else 0):
+            if (grid := grid_of(system.graph, system.nodes[row], integers)) is not None:
+                (offset, step), tolerance = grid, float(system.targets.hi[row])
+                if min(offset % step, -offset % step) > tolerance:
+                    return True
+        return False
+
+    def apply(self, cells: Cells) -> Cells:
+        return cells.but(lower=np.full(len(cells), np.inf))
