@@ -20,7 +20,7 @@ from ._program import Program
 from ._rest import Minorant
 
 _MAX_STEPS, _MAX_HALVINGS = 120, 12
-_PATIENCE = 4  # steps at the least barrier that may fail to improve the bound
+_PATIENCE = 8  # steps at the least barrier
 _REDUCTION = 0.1  # of the barrier, after a full step
 _FAR = 1e15  # a bound beyond this is none
 _REACH = 1e4  # units: how far the estimate of the bound looks along an unbounded side
@@ -60,7 +60,7 @@ class _Iterate(NamedTuple):
     barrier: Floats
     blur_per_barrier: Floats
     smoothing: Smoothing
-    idle: Any  # steps without progress
+    idle: Any  # steps at the least barrier
 
 
 def _rows_of(field: Any, keep: Any) -> Any:
@@ -105,15 +105,16 @@ def solve(
     for _ in range(_MAX_STEPS):
         watch()
         found.work += _STEP_PYTHON + len(now.z) * program.step_cost
-        at = model.at(now.z, now.smoothing, now.barrier * now.blur_per_barrier)
         weights = np.column_stack([np.ones(len(now.z)), now.multipliers[:, 2 * program.size :]])
+        share, softness = now.barrier * now.blur_per_barrier, now.barrier[:, None] / weights
+        at = model.at(now.z, now.smoothing, model.blurs(now.smoothing, share, softness))
         estimates = _estimates(model, now, at, weights)
         is_better = estimates > found.estimates[now.box]
         _record(found, now, at, weights, estimates, is_better)
         value = at.values[:, 0] + (now.tilts * now.z).sum(axis=1)
         allowed, best = gap(value), found.estimates[now.box]
         least = 1e-3 * allowed / model.barriers
-        idle = np.where(is_better | (now.barrier > least), 0, now.idle + 1)
+        idle = now.idle + (now.barrier < 2 * least)
         misses = (np.maximum(at.values[:, 1:], 0) * weights[:, 1:]).sum(axis=1)
         is_done = (abs(value - best) + misses <= allowed) & model.is_feasible(now.z, at)
         goes_on = ~is_done & (best < enough) & (idle < _PATIENCE) & (abs(value) < 1e150)
@@ -135,15 +136,19 @@ def _start(model: Model, boxes: Interval, tilts: Floats | None) -> _Iterate:
     nearest = np.clip(0.0, lo, hi)
     margin = np.minimum(0.5 * hi - 0.5 * lo, 1 + 0.1 * abs(nearest))
     z, is_free = np.clip(nearest, lo + margin, hi - margin), margin > 1e-13 * abs(nearest) + 1e-100
-    minorants, blur = [rest.on(boxes) for rest in program.rests], np.full(count, _BLUR)
+    minorants = [rest.on(boxes) for rest in program.rests]
     for _ in range(program.depths.max(initial=-1) + 1):
         smoothing = model.smoothing(z, _units(z, lo, hi), minorants)
         excess = np.full((count, program.size + 1), -np.inf)
-        np.maximum.at(excess.T, program.owners, model.at(z, smoothing, blur).values.T)
+        np.maximum.at(
+            excess.T,
+            program.owners,
+            model.at(z, smoothing, [_BLUR * size for size in smoothing.sizes]).values.T,
+        )
         z[:, n:] = np.nan_to_num(z[:, n:] + excess[:, n:-1])
     units = _units(z, lo, hi)
     smoothing = model.smoothing(z, units, minorants)
-    at = model.at(z, smoothing, blur)
+    at = model.at(z, smoothing, [_BLUR * size for size in smoothing.sizes])
     spreads = (abs(at.jacobians) @ units[:, :, None])[:, :, 0]
     of_rows = abs(at.values[:, 1:]) + spreads[:, 1:] + 1e-30
     has_bound = np.hstack([is_free & (z - lo < _FAR), is_free & (hi - z < _FAR), of_rows >= 0])
@@ -225,27 +230,27 @@ def _step(model: Model, now: _Iterate, at: Point, weights: Floats, least: Floats
     matrix = model.hessians(now.z, now.smoothing, at, weights)
     matrix += rows.swapaxes(1, 2) * stiffness[of_rows][:, None] @ rows
     matrix[:, own, own] += stiffness[:, :size] + stiffness[:, size : 2 * size]
-    matrix[:, own, own] += _DAMPING * barrier / (1 + now.z**2)
+    matrix[:, own, own] += _DAMPING * barrier / (1 + (now.z**2).max(axis=1, keepdims=True))
     dz, d_duals = _direction(model, now, matrix, gradient)
 
     rises = (at.jacobians @ dz[:, :, None])[:, :, 0]
     d_slacks = now.has_bound * np.hstack([dz, -dz, -misses - rises[:, 1:]])
     d_multipliers = pushes - now.multipliers - stiffness * d_slacks
     primal, dual = _longest(now.slacks, d_slacks), _longest(now.multipliers, d_multipliers)
-    of_kinks = model.dual_steps(now.smoothing, at, dz)
-    for _, excess in of_kinks:
-        dual = np.minimum(dual, 0.995 / (excess + 1e-300))
-    kinks = [
-        y + dual[:, None, None] * dy
-        for y, (dy, _) in zip(now.smoothing.duals, of_kinks, strict=True)
-    ]
+    d_slopes = list(zip(now.smoothing.duals, model.dual_steps(now.smoothing, at, dz), strict=True))
+    for y, dy in d_slopes:
+        if y.shape[2] == 1:
+            dual = np.minimum(
+                dual, _longest(1 + 1e-15 - (y * np.sign(dy))[..., 0], -abs(dy[..., 0]))
+            )
+    kinks = [y + dual[:, None, None] * dy for y, dy in d_slopes]
     multipliers = now.multipliers + dual[:, None] * d_multipliers
     decrement = abs((dz[:, None] @ matrix @ dz[:, :, None])[:, 0, 0])
     weights = np.maximum(weights, np.column_stack([weights[:, 0], multipliers[of_rows]]))
-    blur, noise = now.barrier * now.blur_per_barrier, 1e-14 * (weights * abs(at.values)).sum(axis=1)
+    noise = 1e-14 * (weights * abs(at.values)).sum(axis=1)
     for _ in range(_MAX_HALVINGS * model.is_curved):
-        reached = model.values(now.z + primal[:, None] * dz, now.smoothing, blur)
-        excess = (weights * (reached - at.values - primal[:, None] * rises)).sum(axis=1)
+        reached = model.smooth_values(now.z + primal[:, None] * dz, now.smoothing, at.blurs)
+        excess = (weights * (reached - at.smooth_values - primal[:, None] * rises)).sum(axis=1)
         tolerated = 0.8 * primal * decrement + noise + 0.01 * now.barrier
         if (is_short := excess <= tolerated).all():
             break

@@ -25,8 +25,10 @@ class Smoothing(NamedTuple):
 
 class Point(NamedTuple):
     values: Floats  # (k, rows)
+    smooth_values: Floats  # those to which the derivatives belong
     jacobians: Floats  # (k, rows, size)
     locals: list[Local]
+    blurs: list[Floats]
 
 
 def _through(group: Terms, vectors: Floats) -> Floats:
@@ -61,11 +63,18 @@ class Model:
             if isinstance(group, Norms)
         )
 
-    def dual_steps(
-        self, smoothing: Smoothing, at: Point, dz: Floats
-    ) -> list[tuple[Floats, Floats]]:
+    def dual_steps(self, smoothing: Smoothing, at: Point, dz: Floats) -> list[Floats]:
         parts = zip(self._groups, at.locals, smoothing.duals, strict=True)
         return [group.dual_steps(local, duals, dz) for group, local, duals in parts]
+
+    def blurs(self, smoothing: Smoothing, share: Floats, softness: Floats) -> list[Floats]:
+        """`share` is that of the arguments' sizes, and `softness` the barrier by the rows' weights."""
+        return [
+            (softness[:, group.rows] / group.w)[:, :, None].clip(1e-100, 1e100)
+            if isinstance(group, Norms)
+            else sizes * share[:, None, None]
+            for group, sizes in zip(self._groups, smoothing.sizes, strict=True)
+        ]
 
     def reach(self, far: float) -> Floats:
         """Epigraph variables are eliminated from a plane, so their slopes matter less."""
@@ -80,25 +89,27 @@ class Model:
         return (at.values[:, 1:] <= _FEASIBLE * sizes).all(axis=1) & is_met.all(axis=1)
 
     def _evaluate(
-        self, z: Floats, smoothing: Smoothing, blur: Floats
-    ) -> tuple[Floats, list[Local], list[Floats]]:
+        self, z: Floats, smoothing: Smoothing, blurs: list[Floats]
+    ) -> tuple[Floats, Floats, list[Local], list[Floats]]:
         values, found, of_rests = z @ self._affine.T + self._constants, [], []
-        for group, (rows, starts), sizes, duals in zip(
-            self._groups, self._runs, smoothing.sizes, smoothing.duals, strict=True
-        ):
-            found.append(group.local(group.arguments(z), sizes * blur[:, None, None], duals))
-            values[:, rows] += np.add.reduceat(found[-1].values * group.w, starts, axis=1)
         for rest, minorant in zip(self._rests, smoothing.minorants, strict=True):
             value, slopes = rest.local(z, minorant)
             values[:, rest.row] += value
             of_rests.append(slopes)
-        return values, found, of_rests
+        smooth = values.copy()
+        for group, (rows, starts), blur, duals in zip(
+            self._groups, self._runs, blurs, smoothing.duals, strict=True
+        ):
+            found.append(local := group.local(group.arguments(z), blur, duals))
+            values[:, rows] += np.add.reduceat(local.values * group.w, starts, axis=1)
+            smooth[:, rows] += np.add.reduceat(local.smooth_values * group.w, starts, axis=1)
+        return values, smooth, found, of_rests
 
-    def values(self, z: Floats, smoothing: Smoothing, blur: Floats) -> Floats:
-        return self._evaluate(z, smoothing, blur)[0]
+    def smooth_values(self, z: Floats, smoothing: Smoothing, blurs: list[Floats]) -> Floats:
+        return self._evaluate(z, smoothing, blurs)[1]
 
-    def at(self, z: Floats, smoothing: Smoothing, blur: Floats) -> Point:
-        values, found, of_rests = self._evaluate(z, smoothing, blur)
+    def at(self, z: Floats, smoothing: Smoothing, blurs: list[Floats]) -> Point:
+        values, smooth, found, of_rests = self._evaluate(z, smoothing, blurs)
         jacobians = np.repeat(self._affine[None], len(z), axis=0)
         for group, (rows, starts), local in zip(self._groups, self._runs, found, strict=True):
             slopes = local.slopes * group.w[:, None]
@@ -108,7 +119,7 @@ class Model:
                 jacobians[:, rows] += np.add.reduceat(_through(group, slopes), starts, axis=1)
         for rest, slopes in zip(self._rests, of_rests, strict=True):
             jacobians[:, rest.row, rest.variables] += slopes
-        return Point(values, jacobians, found)
+        return Point(values, smooth, jacobians, found, blurs)
 
     def tangent(self, at: Point, weights: Floats) -> tuple[Floats, Floats]:
         """The value and the slopes of the weighted rows, with each term replaced by its tangent."""

@@ -21,6 +21,7 @@ class Local(NamedTuple):
     """The solver's model of the atoms at k points, and the tangents that a proof would take."""
 
     values: Floats  # (k, terms)
+    smooth_values: Floats  # those to which the derivatives belong
     slopes: Floats  # (k, terms, arity)
     bend: Bend
     tangent_values: Floats
@@ -59,14 +60,14 @@ class Terms:
         values, slopes = jet.first(touch, self._p)
         bend = jet.second(touch, self._p, values, slopes, blur)
         if touch is u or not (offsets := u - touch).any():
-            return Local(values, slopes, bend, values, slopes, touch)
+            return Local(values, values, slopes, bend, values, slopes, touch)
         turn, on_tangent = _times(bend, offsets), values + (slopes * offsets).sum(axis=2)
         on_parabola = on_tangent + 0.5 * (turn * offsets).sum(axis=2)
-        return Local(on_parabola, slopes + turn, bend, on_tangent, slopes, touch)
+        return Local(on_parabola, on_parabola, slopes + turn, bend, on_tangent, slopes, touch)
 
-    def dual_steps(self, local: Local, duals: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        """Newton's step in the duals, and on each box how many times too long it is."""
-        return duals, np.zeros(len(duals))  # smooth terms have none, so these are zeros
+    def dual_steps(self, local: Local, duals: Floats, steps: Floats) -> Floats:
+        """Newton's step in the duals. Smooth terms have none, so theirs stay zero."""
+        return duals
 
     def tangents(self, touch: Floats) -> tuple[Interval, Interval]:
         """Enclose c and g such that each term is at least its weight times c + g·u, for all u.
@@ -80,29 +81,32 @@ class Terms:
 
 
 class Norms(Terms):
-    """The model of |u| is √(|u|² + blur²). Its slope is a variable of its own, the dual.
+    """The model of |u| is the least of t − ε·log(t² − |u|²), where ε is the barrier by the weight.
 
-    That keeps Newton's method quick near the kink, as Chan, Golub and Mulet found.
+    Its slope is a variable of its own, the dual, which keeps Newton's method quick near the kink.
     """
 
     def local(self, u: Floats, blur: Floats, duals: Floats) -> Local:
-        squares = (u * u).sum(axis=2)
-        values = np.sqrt(squares + blur.max(axis=2) ** 2)
-        inverse, on_tangent = 1 / values[..., None], (duals * u).sum(axis=2)
-        alignment = np.minimum(on_tangent / values, 1.0)
+        squares, epsilon = (u * u).sum(axis=2), blur[..., 0]
+        root = np.sqrt(squares + epsilon**2)
+        t, on_tangent = root + epsilon, (duals * u).sum(axis=2)
+        inverse, alignment = 1 / t[..., None], np.minimum(on_tangent / root, 1.0)
         if self.shape[1] == 1:
             bend = Bend((1 - alignment[..., None]) * inverse)
         else:
-            diagonal = np.broadcast_to(inverse, u.shape)
-            bend = Bend(diagonal, -alignment / values / (squares + 1e-200), u)
-        return Local(values, u * inverse, bend, on_tangent, duals, duals)
+            bend = Bend(np.broadcast_to(inverse, u.shape), -alignment / t / (squares + 1e-200), u)
+        smooth = squares / t - epsilon * np.log(t / (2 * epsilon))
+        return Local(np.sqrt(squares), smooth, u * inverse, bend, on_tangent, duals, duals)
 
-    def dual_steps(self, local: Local, duals: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        """They must stay in the unit ball."""
+    def dual_steps(self, local: Local, duals: Floats, steps: Floats) -> Floats:
         step = local.slopes + _times(local.bend, self.changes(steps)) - duals
-        room = np.maximum(1 - (duals * duals).sum(axis=2), 0) + 1e-12
-        outward, squares = (duals * step).sum(axis=2), (step * step).sum(axis=2)
-        return step, ((outward + np.sqrt(outward**2 + room * squares)) / room).max(axis=1)
+        if self.shape[1] == 1:
+            return step
+        # A turn along the edge of the ball would leave it, and hold up all other duals.
+        length, before = (
+            np.sqrt((y * y).sum(axis=2, keepdims=True)) for y in (duals + step, duals)
+        )
+        return (duals + step) * np.minimum(1, (0.99 + 0.01 * before) / (length + 1e-300)) - duals
 
     def tangents(self, touch: Floats) -> tuple[Interval, Interval]:
         """|u| ≥ g·u for each g in the unit ball."""

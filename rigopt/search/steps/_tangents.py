@@ -85,14 +85,17 @@ class TangentPlane(_ConvexStep):
             self._root = convexity.bound(convexity.hull[None])
             convexity.offer(self._root[1])
         planes, (x,) = self._root
-        self._bound_vast_sides(x)
+        self._shrink_hull(planes, x)
         cells = self._under(cells.but(boxes=cells.boxes & convexity.hull), planes)
         return cells.but(hints=self._hints(cells.boxes)) if self._is_mostly_convex else cells
 
-    def _bound_vast_sides(self, x: Floats) -> None:
-        goal, hull = self.goal, self._convexity.hull
+    def _shrink_hull(self, planes: Planes, x: Floats) -> None:
+        goal, hull, program = self.goal, self._convexity.hull, self._program
         if self._tries and goal.has_improved(self._tried_at) and not hull.is_empty.any():
             is_vast = np.array([x - hull.lo, hull.hi - x]) > _VAST * (1 + abs(x))
+            if program.is_convex and not goal.box.integers and not is_vast.any():
+                lower = (planes.slopes[0] @ hull[program.variables]).lo + planes.constants[0]
+                is_vast |= lower < goal.tolerance.threshold(goal.cutoff)
             if self._cost_of_enclosing(is_vast) <= _ENCLOSURE_CREDIT + 4 * goal.work:
                 self._tries, self._tried_at = self._tries - 1, goal.cutoff
                 self._convexity.hull = self._convexity.enclose(hull, x, is_vast)
