@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,9 +19,9 @@ from ._mean_value import by_slopes
 if TYPE_CHECKING:
     from rigopt.convex import Planes, Program
 
-# A small problem is often solved before it has done this much work. One with a tape of `_LARGE`
-# instructions is analysed at once, which takes no longer than tracing it did.
-_START, _LARGE = 20_000_000, 1000
+# A small problem is often solved before it has done this much work. A large one, with so many
+# instructions or variables, is analysed at once, before its box is split in vain.
+_START, _MANY_INSTRUCTIONS, _MANY_VARIABLES = 20_000_000, 1000, 30
 _FEWEST = 3  # with fewer variables, branching is as quick, unless the box is unbounded
 _VAST = 1e4  # units of 1 + |x|: a plane's rounding errors may matter on a side that is longer
 _ENCLOSURES, _CLUSTERS = 3, 8  # the most boxes that are enclosed: to bound sides, and to locate
@@ -33,11 +34,18 @@ class _ConvexStep(Step[MinimumGoal]):
 
     @classmethod
     def serves(cls, goal: MinimumGoal) -> bool:
-        return goal.box.dimension >= _FEWEST or not bounded(goal.box.outer[None])[0]
+        is_apt = goal.box.dimension >= _FEWEST or not bounded(goal.box.outer[None])[0]
+        return is_apt and not goal.options.is_nested
+
+    @property
+    def _size(self) -> float:
+        """It is 1 or more for a large problem."""
+        goal = self.goal
+        return len(goal.system.tape) / _MANY_INSTRUCTIONS + goal.box.dimension / _MANY_VARIABLES
 
     @property
     def setup(self) -> float:
-        return _START * (1 - len(self.goal.system.tape) / _LARGE)
+        return _START * (1 - self._size)
 
     def is_ready(self) -> bool:
         return self._convexity.program is not None
@@ -75,6 +83,12 @@ class TangentPlane(_ConvexStep):
 
     Sides that are unbounded, or vast, get bounds beyond which every point is above the cut-off.
     """
+
+    @cached_property
+    def setup(self) -> float:
+        """Without any lower bound, the other steps have little to go on."""
+        has_bound = self.goal.objective.value(self.goal.box.outer[None])[0].lo[0] > -np.inf
+        return super().setup * has_bound
 
     _root: tuple[Planes, Floats] | None = None
     _tries, _tried_at = _ENCLOSURES, np.inf  # how many are left, and the cut-off at the last
@@ -165,7 +179,7 @@ class SublevelSet(_ConvexStep):
             hull = from_bounds(own.lo.min(axis=0), own.hi.max(axis=0))
             boxes = replaced(boxes, labels == label, own & convexity.enclose(hull, x, every))
         cells = cells.but(boxes=boxes)
-        if len(goal.system.tape) < _LARGE or (self._program.rests and not self._is_mostly_convex):
+        if self._size < 0.5 or (self._program.rests and not self._is_mostly_convex):
             return cells
         goal.stuck.put(cells.where(nonempty(boxes)), goal.cutoff)
         return cells.but(lower=np.full(len(cells), np.inf))
