@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # A small problem is often solved before it has done this much work. A large one, with so many
 # instructions or variables, is analysed at once, before its box is split in vain.
 _START, _MANY_INSTRUCTIONS, _MANY_VARIABLES = 20_000_000, 1000, 30
+_START_WITH_INTEGERS = 500_000_000  # and constraints: there the linear relaxation is usually quicker
 _FEWEST = 3  # with fewer variables, branching is as quick, unless the box is unbounded
 _VAST = 1e4  # units of 1 + |x|: a plane's rounding errors may matter on a side that is longer
 _ENCLOSURES, _CLUSTERS = 3, 8  # the most boxes that are enclosed: to bound sides, and to locate
@@ -41,10 +42,16 @@ class _ConvexStep(Step[MinimumGoal]):
     def _size(self) -> float:
         """It is 1 or more for a large problem."""
         goal = self.goal
-        return len(goal.system.tape) / _MANY_INSTRUCTIONS + goal.box.dimension / _MANY_VARIABLES
+        of_variables = 0 if goal.has_constraints else goal.box.dimension / _MANY_VARIABLES
+        return len(goal.system.tape) / _MANY_INSTRUCTIONS + of_variables
 
-    @property
+    @cached_property
     def setup(self) -> float:
+        goal = self.goal
+        if goal.has_constraints and goal.box.integers:
+            return _START_WITH_INTEGERS
+        if goal.objective.value(goal.box.outer[None])[0].lo[0] == -np.inf:
+            return 0  # without any lower bound, the other steps have little to go on
         return _START * (1 - self._size)
 
     def is_ready(self) -> bool:
@@ -83,12 +90,6 @@ class TangentPlane(_ConvexStep):
 
     Sides that are unbounded, or vast, get bounds beyond which every point is above the cut-off.
     """
-
-    @cached_property
-    def setup(self) -> float:
-        """Without any lower bound, the other steps have little to go on."""
-        has_bound = self.goal.objective.value(self.goal.box.outer[None])[0].lo[0] > -np.inf
-        return super().setup * has_bound
 
     _root: tuple[Planes, Floats] | None = None
     _tries, _tried_at = _ENCLOSURES, np.inf  # how many are left, and the cut-off at the last
