@@ -42,6 +42,8 @@ class Multistart(Step[MinimumGoal]):
 
     def is_ready(self) -> bool:
         goal = self.goal
+        if goal.box.integers and goal.batches == 1:
+            return False  # dives on the linear relaxation come next, and cost far less
         share = _FIRST_SHARE if goal.incumbent.x is None else _LATER_SHARE
         return goal.incumbent.work <= share * goal.work and goal.has_derivatives
 
