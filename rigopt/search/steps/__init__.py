@@ -20,6 +20,7 @@ FOR_MINIMUM = _steps(
     "_mean_value:MeanValue",
     "_lagrangian:Lagrangian",
     "_fritz_john:FritzJohn",
+    "_linear_parameters:LinearParameters",
     "_least_squares:GaussNewtonSearch",
     "_least_squares:NumeratorBound",
     "_least_squares:ResidualBound",

@@ -14,6 +14,7 @@ from rigopt.search.minimum._goal import MinimumGoal
 from rigopt.search.roots._goal import RootsGoal
 
 from ._asymptotes import Asymptotes
+from ._linear_parameters import FreeParameters
 
 _FAR = 2.0**80  # nearer to the origin, splitting by magnitudes soon settles a box
 # Within such bounds the other steps mostly need no help, and get half a second to show it.
@@ -36,7 +37,8 @@ class GrowthBound(Step[MinimumGoal]):
     def apply(self, cells: Cells) -> Cells:
         rows = Rows(cells.boxes, cells.lower.copy())
         goal = self.goal
-        if goal.work > _PATIENCE or goal.box.outer.mag.max() > _MODERATE:
+        is_vast = goal.box.outer.mag.max() > _MODERATE
+        if goal.work > _PATIENCE or (is_vast and not goal.shared(FreeParameters).are_all_linear):
             self._asymptotes.raise_far_out(rows, goal.cutoff)
         self._asymptotes.raise_near_poles(rows)
         return cells.but(lower=rows.lower) if (rows.lower > cells.lower).any() else cells
