@@ -70,6 +70,8 @@ def test_no_step_loses_a_planted_minimiser(unrationed, rng):
         )
         assert 0 in result.minimum, (f, g, x)
         assert any(x in found for found in [*result.minimizers, *result.candidates]), (f, g, x)
+    free = ro.curve_fit("a*exp(-k*x) + c", [0, 1, 2, 3], [9, 5, 3, 2], box={"k": (0, 3)})
+    assert 0 in free.minimum
     assert unrationed >= set(FOR_MINIMUM)
 
 
