@@ -116,6 +116,7 @@ class ResidualBound(_OnSquares):
     """
 
     ration = COSTLY
+    worth = 3.0  # where it excludes nothing yet, its hints still save boxes
     steers = True
 
     def _residuals(self, problem: LeastSquares) -> Residuals | None:
