@@ -13,6 +13,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 from . import (
     cases,
     convex,
+    fits,
     growth,
     minlplib,
     peers,
@@ -34,6 +35,7 @@ SECTIONS = {
     "bisection": searches.bisection,
     "systems": searches.systems,
     "constrained": searches.constrained,
+    "fits": fits.fits,
     "convex": convex.convex,
     "replay": replay.replay,
     "ranges": polynomials.ranges,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rigopt.expr._graph import Graph, GraphTooLargeError
 from rigopt.expr._linear import implied
 from rigopt.expr._tape import Tape
+from rigopt.expr._terms import variables_of
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds
 from rigopt.interval._numbers import Floats
@@ -67,11 +68,8 @@ class System:
     @cached_property
     def pattern(self) -> NDArray[np.bool_]:
         """For each row and variable, whether the one is written in terms of the other."""
-        graph, masks = self.graph, {}
-        for node in graph.needed_by(self.nodes):
-            masks[node] = 1 << node if node < graph.dimension else 0
-            for argument in graph.nodes[node][1:] if graph.op(node) else ():
-                masks[node] |= masks[argument]
+        graph = self.graph
+        masks = variables_of(graph, graph.needed_by(self.nodes))
         size = graph.dimension // 8 + 1
         packed = b"".join(masks[node].to_bytes(size, "little") for node in self.nodes)
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from ._graph import Graph
 from ._linear import linear_form
 from ._simplify import apply, transplant
 from ._summand import rows_of, term_of, varying_by_row
+from ._terms import variables_of
 
 _MOST_FORMS, _MOST_SUMS = 64, 3  # that are looked at, and that are kept
 _MOST_FACTORS = 3  # around one square
@@ -36,20 +39,6 @@ class SumOfSquares(NamedTuple):
 
     formulas: list[Formula]
     outer: Formula
-
-    @property
-    def is_determined(self) -> bool:
-        """Whether it has as many residuals as variables, and joins some of those in a residual."""
-        count, variables, joins = 0, set[int](), False
-        for graph, outputs, rows in self.formulas:
-            used: dict[int, frozenset[int]] = {}
-            for node in graph.needed_by(outputs):
-                parts = map(used.__getitem__, graph.nodes[node][1:] if graph.op(node) else ())
-                used[node] = frozenset([node] * (node < graph.dimension)).union(*parts)
-            count += rows * len(outputs)
-            variables.update(*map(used.__getitem__, outputs))
-            joins |= any(len(used[output]) > 1 for output in outputs)
-        return count >= len(variables) and joins
 
 
 class _Term(NamedTuple):
@@ -159,7 +148,7 @@ def _formulas(graph: Graph, squares: dict[_Term, _Square], unit: Fraction) -> li
     formulas = []
     for formula, terms in parts:
         scales = _scales(graph, [t.weight / unit for t in terms], [squares[t] for t in terms])
-        formulas.append(formula.scaled(np.broadcast_to(scales, formula.size)))
+        formulas.append(formula.scaled(scales * np.ones(formula.size)))
     return formulas
 
 
@@ -189,35 +178,39 @@ def _sum(
     return SumOfSquares(_formulas(graph, group.squares, unit), _outer(graph, outputs, root, value))
 
 
-def _counts(graph: Graph, needed: Sequence[int], enough: int) -> Counter[int]:
-    """About how many squares each node has below it, by ways that keep them defined."""
-    counts = Counter[int]()
-    for node in needed:
-        if (op := graph.op(node)) is ops.SUM:
-            counts[node] = enough * bool(counts[term_of(graph, node)])
-        elif op is not None and op.strict:
-            below = sum(counts[argument] for argument in graph.nodes[node][1:])
-            counts[node] = min(below + (op is ops.SQUARE), enough)
-    return counts
+def _above_squares(graph: Graph, variables: dict[int, int]) -> set[int]:
+    """The nodes above a square of two variables or more.
 
-
-def sums_of_squares(graph: Graph, outputs: Sequence[int], fewest: int) -> list[SumOfSquares]:
-    """The largest sums within these nodes, of at least so many squares.
-
-    The search goes only through strict operations, so a sum is defined wherever its output is. It
-    does not look for sums within the squares of another.
+    The way up passes only through strict operations and sums, so it keeps the square defined.
     """
-    needed = graph.needed_by(outputs)
-    counts, by_row = _counts(graph, needed, fewest), varying_by_row(graph, needed)
-    roots, found = [node for node in dict.fromkeys(reversed(outputs)) if counts[node] >= fewest], []
+    above = set[int]()
+    for node, bits in variables.items():
+        if (op := graph.op(node)) is not None and (op.strict or op is ops.SUM):
+            is_joint = op is ops.SQUARE and bits.bit_count() > 1
+            if is_joint or not above.isdisjoint(graph.nodes[node][1:]):
+                above.add(node)
+    return above
+
+
+def sums_of_squares(graph: Graph, outputs: Sequence[int]) -> list[SumOfSquares]:
+    """The largest sums within these nodes that may determine their variables.
+
+    Those have as many squares as variables, and join some variables in one square. A sum within
+    the squares of another is not looked for.
+    """
+    variables = variables_of(graph, needed := graph.needed_by(outputs))
+    above = _above_squares(graph, variables)
+    roots, found = [node for node in dict.fromkeys(reversed(outputs)) if node in above], []
+    by_row = varying_by_row(graph, needed)
     for _, root in zip(range(_MOST_FORMS), roots, strict=False):  # the list grows meanwhile
         graph.watch()
         group = _largest_group(graph, terms := _terms(graph, root), by_row)
-        if group.size >= fewest:
+        used = [variables[square.residual] for square in group.squares.values()]
+        is_joint = any(bits.bit_count() > 1 for bits in used)
+        if is_joint and group.size >= reduce(operator.or_, used).bit_count():
             found.append((root, terms, group))
         for term in terms:
-            if term.total is None and counts[term.node] >= fewest and term not in group.squares:
-                arguments = graph.nodes[term.node][1:]
-                roots += [a for a in arguments if counts[a] >= fewest and a not in roots]
+            if term.total is None and term.node in above and term not in group.squares:
+                roots += [a for a in graph.nodes[term.node][1:] if a in above and a not in roots]
     found.sort(key=lambda each: -each[2].size)
     return [_sum(graph, outputs, *each) for each in found[:_MOST_SUMS]]

@@ -99,6 +99,16 @@ def as_sum(graph: Graph, root: int) -> Sum:
     return Sum(constants, list(groups.values()))
 
 
+def variables_of(graph: Graph, needed: Iterable[int]) -> dict[int, int]:
+    """For each of the nodes that `needed_by` gave, its variables as the bits of an integer."""
+    variables: dict[int, int] = {}
+    for node in needed:
+        variables[node] = 1 << node if node < graph.dimension else 0
+        for argument in graph.nodes[node][1:] if graph.op(node) else ():
+            variables[node] |= variables[argument]
+    return variables
+
+
 def extracted(graph: Graph, terms: Iterable[Term], variables: Sequence[int]) -> tuple[Graph, int]:
     """The sum of these terms in a graph of its own, which has only these variables."""
     own, terms = Graph(len(variables)), sorted(terms, key=lambda term: term.node)

@@ -22,12 +22,12 @@ from ._residuals import Expansion
 class Question(NamedTuple):
     """Where is T = ‖r‖² + tilt·z at most the ceiling?
 
-    Only the first `count` rows of the model are residuals. The others are constraints, which are
+    Only the first so many rows of the model are `residuals`. The others are constraints, which are
     zero at each point that matters.
     """
 
     model: Expansion
-    count: int
+    residuals: int
     tilts: Floats  # (k, n)
     ceilings: Floats  # (k,)
 

@@ -86,7 +86,7 @@ def _regular(gram: Floats, ridge: Floats) -> Floats:
 
 def _solve(matrices: Floats, right: Floats) -> Floats:
     try:
-        return np.linalg.solve(matrices, right)
+        return np.linalg.solve(matrices, right).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
         return np.zeros((*matrices.shape[:2], right.shape[-1]))
 

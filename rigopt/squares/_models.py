@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import combinations
 from typing import Any, NamedTuple, TypeVar
 
 from rigopt.rules import _operations as ops
@@ -21,6 +22,8 @@ from rigopt.tracing._symbols import Symbol
 
 Monomial = tuple[int, ...]  # its variables, in order; () is the constant
 K = TypeVar("K")
+
+_MOST_PAIRS = 64  # of terms, that a product multiplies out one by one
 
 
 def call(op: Operation, *operands: Any) -> Symbol:
@@ -115,27 +118,37 @@ def _truncated(value: Symbol, whole: dict[Monomial, Symbol], blame: dict[int, Sy
     return Model(value, collected(terms, remainder), collected(blame.items(), parts))
 
 
+def _by_sizes(value: Symbol, a: Model, b: Model, blame: dict[int, Symbol]) -> Model:
+    """A product of many terms, whose part above the second degree is bounded as a whole."""
+    pairs = ((m + n, x, y) for m, x in a.terms.items() for n, y in b.terms.items())
+    terms = collected((tuple(sorted(key)), x * y) for key, x, y in pairs if len(key) <= 2)
+    left, right = (collected((len(m), abs(x)) for m, x in each.terms.items()) for each in (a, b))
+    lost = collected(((), left[i] * right[j]) for i in left for j in right if i + j > 2)
+    if not lost:
+        return Model(value, terms, blame)
+    terms = collected(terms.items(), [((), rest := within(lost[()], -1, 1))])
+    return Model(value, terms, blame).blamed(rest, plus(a, b).shares())
+
+
 def times(a: Model, b: Model) -> Model:
+    blame = collected((v, x * q.range) for p, q in ((a, b), (b, a)) for v, x in p.blame.items())
+    if len(a.terms) * len(b.terms) > _MOST_PAIRS:
+        return _by_sizes(a.range * b.range, a, b, blame)
     whole = collected(
         (tuple(sorted(m + n)), x * y) for m, x in a.terms.items() for n, y in b.terms.items()
     )
-    blame = collected((v, x * q.range) for p, q in ((a, b), (b, a)) for v, x in p.blame.items())
     return _truncated(a.range * b.range, whole, blame)
 
 
 def square(a: Model) -> Model:
     """Both factors have the same coefficients at any one point, so these too are squared."""
-    terms = list(a.terms.items())
-    whole = collected(
-        ((tuple(sorted(m + m)), call(ops.SQUARE, x)) for m, x in terms),
-        (
-            (tuple(sorted(m + n)), (x + x) * y)
-            for i, (m, x) in enumerate(terms)
-            for n, y in terms[i + 1 :]
-        ),
-    )
+    value, terms = call(ops.SQUARE, a.range), list(a.terms.items())
     blame = {v: x * (a.range + a.range) for v, x in a.blame.items()}
-    return _truncated(call(ops.SQUARE, a.range), whole, blame)
+    if len(terms) ** 2 > 2 * _MOST_PAIRS:
+        return _by_sizes(value, a, a, blame)
+    squares = ((tuple(sorted(m + m)), call(ops.SQUARE, x)) for m, x in terms)
+    pairs = ((tuple(sorted(m + n)), (x + x) * y) for (m, x), (n, y) in combinations(terms, 2))
+    return _truncated(value, collected(squares, pairs), blame)
 
 
 def choice(condition: Symbol, yes: Model, no: Model) -> Model:

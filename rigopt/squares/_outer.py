@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rigopt.ad._objective import Objective
 from rigopt.expr._formula import Formula
@@ -25,7 +26,7 @@ class Minorant(NamedTuple):
     Elsewhere the tilts are zero. Each point that matters has s + tilts·z ≤ ceiling.
     """
 
-    holds: Floats
+    holds: NDArray[np.bool_]
     offsets: Floats
     rates: Floats
     tilts: Floats
@@ -92,15 +93,13 @@ class Outer:
         nothing, level = np.zeros(len(boxes)), np.zeros(boxes.shape)
         if not self.has_other_terms:
             return Minorant(nothing > 0, nothing, nothing, level, sums.hi, level)
-        _, slopes, grades = self._objective.first_order(_joined(boxes, sums))
+        natural, slopes, grades = self._objective.first_order(_joined(boxes, sums))
         base = self._objective.value(_joined(point(centres), point(sums.lo)))[0]
         rates, changes = slopes.lo[:, -1], slopes[:, :-1] * point(np.nan_to_num(radii))
         tilts = changes.mid / rates[:, None]
         holds = (grades >= Grade.CONTINUOUS) & (rates > 1e-100) & (rates < 1e100)
         holds &= np.isfinite(tilts + radii).all(axis=1) & np.isfinite(base.lo)
-        holds &= changes.rad.sum(axis=1) <= np.abs(changes.mid).sum(
-            axis=1
-        )  # else it would be worse
+        holds &= changes.rad.sum(axis=1) <= base.lo - natural.lo  # else it would lose more
         rates, tilts = np.where(holds, rates, 1.0), np.where(holds[:, None], tilts, 0.0)
         # The slope in s is at least the rate, s − sums.lo ≥ 0, and |z| ≤ 1.
         missed = (changes - point(tilts) * point(rates[:, None])) * Interval(-1, 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from rigopt.ad._system import System
 from rigopt.expr._formula import Formula
+from rigopt.expr._graph import GraphTooLargeError
 from rigopt.expr._squares import SumOfSquares
 from rigopt.interval import Interval
 from rigopt.interval._interval import point, replaced
@@ -20,8 +22,9 @@ from ._fractions import cleared
 from ._gauss_newton import GaussNewton
 from ._models import Model
 from ._outer import Outer
-from ._residuals import Residuals, models_of, over_largest, violation
+from ._residuals import Residuals, models_of, over_largest, size_of_models, violation
 
+_MOST_NODES = 400_000  # of the models, which take two seconds to build
 _MOST_CONSTRAINTS = 32  # each is one more unknown of a dense program
 # Hints are given only if the losses that they count explain this share of a box's gap. Otherwise
 # another part of the problem is to blame, and a side that only it depends on would never be split.
@@ -43,21 +46,33 @@ class LeastSquares:
         self.count, self._n = sum(formula.size for formula in self.formulas), system.graph.dimension
         kept = self.outer.constraints if len(self.outer.constraints) <= _MOST_CONSTRAINTS else []
         self._constraints = Formula.of(system.graph, [system.nodes[i] for i in kept])
+        self._graph = system.graph
         self._targets = [system.targets[i] for i in kept]
+        self.nodes_to_build = sum(map(size_of_models, [*self.formulas, self._constraints]))
 
     @cached_property
     def gauss_newton(self) -> GaussNewton:
         return GaussNewton(self.formulas)
 
+    def _models(self, formula: Formula) -> list[Model]:
+        graph = self._graph  # whose search, and with it its watch, may change
+        return models_of(formula, lambda: graph.watch())
+
     def _with_constraints(self, models: Sequence[list[Model]]) -> Residuals:
         parts = [(each, formula.rows) for each, formula in zip(models, self.formulas, strict=True)]
         if self._targets:
-            parts.append((list(map(violation, models_of(self._constraints), self._targets)), 1))
+            parts.append((list(map(violation, self._models(self._constraints), self._targets)), 1))
         return Residuals(self._n, parts)
 
     @cached_property
-    def residuals(self) -> Residuals:
-        return self._with_constraints([models_of(formula) for formula in self.formulas])
+    def residuals(self) -> Residuals | None:
+        """None if the models would be too large."""
+        with suppress(GraphTooLargeError):
+            if self.nodes_to_build <= _MOST_NODES:
+                found = self._with_constraints([self._models(formula) for formula in self.formulas])
+                self.nodes_to_build = 0
+                return found
+        return None
 
     @cached_property
     def numerators(self) -> Residuals | None:
@@ -65,14 +80,15 @@ class LeastSquares:
 
         That loses a share of the residual, but stays of use on boxes that hold poles.
         """
-        fractions = [cleared(formula) for formula in self.formulas]
-        if not any(fractions):
+        if self.residuals is None or not any(fractions := list(map(cleared, self.formulas))):
             return None
         models = []
-        for formula, fraction in zip(self.formulas, fractions, strict=True):
-            both = models_of(fraction or formula)
-            models.append(list(map(over_largest, both[::2], both[1::2])) if fraction else both)
-        return self._with_constraints(models)
+        with suppress(GraphTooLargeError):
+            for formula, fraction in zip(self.formulas, fractions, strict=True):
+                both = self._models(fraction or formula)
+                models.append(list(map(over_largest, both[::2], both[1::2])) if fraction else both)
+            return self._with_constraints(models)
+        return None
 
     def narrow(
         self, residuals: Residuals, boxes: Interval, lower: Floats, targets: Interval

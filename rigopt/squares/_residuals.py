@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rigopt.expr._formula import Formula
+from rigopt.expr._graph import carry_on
 from rigopt.expr._kernels import Ints
+from rigopt.expr._terms import variables_of
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds
 from rigopt.interval._numbers import Floats
@@ -42,10 +44,20 @@ class Expansion(NamedTuple):
     blame: Floats  # (k, n, m)
 
 
-def models_of(formula: Formula) -> list[Model]:
+def size_of_models(formula: Formula) -> int:
+    """A guess at their number of nodes."""
+    graph, size = formula.graph, 0
+    for node, bits in variables_of(graph, graph.needed_by(formula.outputs)).items():
+        if (op := graph.op(node)) is not None and bits:
+            is_sum = op in (ops.ADD, ops.SUB, ops.NEG)
+            size += bits.bit_count() + 1 if is_sum else 20 + 3 * (bits.bit_count() + 1) ** 2
+    return size
+
+
+def models_of(formula: Formula, watch: Callable[[], None] = carry_on) -> list[Model]:
     """In a new graph, whose inputs are the boxes, then their centres, then their radii."""
     graph, n = formula.graph.copy(), formula.graph.dimension
-    graph.is_as_written = True
+    graph.is_as_written, graph.watch = True, watch
     models = {}
     for node in graph.needed_by(formula.outputs):
         op, value = graph.op(node), Symbol(graph, node)
@@ -55,7 +67,6 @@ def models_of(formula: Formula) -> list[Model]:
         elif op is None or op is ops.SUM:
             models[node] = Model.flat(value)
         else:
-            formula.graph.watch()
             models[node] = model_of(op, *(models[a] for a in graph.nodes[node][1:]))
     return [models[output] for output in formula.outputs]
 

@@ -34,8 +34,8 @@ def test_a_sum_is_found_and_means_the_same(spelling, rows, rng):
         return SPELLINGS[spelling](x[0] * np.exp(-x[1] * t) - y, w, x)
 
     model = objective_model(f, [(0.5, 2)] * 3, (), None)
-    (found,) = sums_of_squares(model.graph, [model.objective], 2)
-    assert sum(formula.size for formula in found.formulas) == rows and found.is_determined
+    (found,) = sums_of_squares(model.graph, [model.objective])
+    assert sum(formula.size for formula in found.formulas) == rows
     assert len(found.formulas) <= 2  # the rows at 0 and 1 are simplified, and so not like the rest
 
     x = ro.Interval(rng.uniform(0.5, 2, (1, 3)))
@@ -51,7 +51,7 @@ def test_squares_in_a_branch_are_no_sum_of_the_whole():
         return np.where(x[0] > 0, np.sum((np.log(x[0]) - x[1] * np.arange(5)) ** 2), -1)
 
     model = objective_model(f, [(-1, 1)] * 2, (), None)
-    assert not sums_of_squares(model.graph, [model.objective], 2)
+    assert not sums_of_squares(model.graph, [model.objective])
 
 
 def test_residuals_that_share_a_simulation_stay_one_formula():
@@ -63,5 +63,5 @@ def test_residuals_that_share_a_simulation_stay_one_formula():
         return total
 
     model = objective_model(f, [(0, 1)] * 2, (), None)
-    (found,) = sums_of_squares(model.graph, [model.objective], 2)
+    (found,) = sums_of_squares(model.graph, [model.objective])
     assert [(len(formula.outputs), formula.rows) for formula in found.formulas] == [(300, 1)]

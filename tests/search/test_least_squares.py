@@ -46,7 +46,7 @@ def test_maximum_likelihood_with_an_unknown_variance():
     def likelihood(p):
         return np.sum(-(residuals(p) ** 2) / (2 * p[4] ** 2) - np.log(p[4]))
 
-    result = ro.maximize(likelihood, [*BOX, (1e-4, 1)], max_boxes=60_000, locate=False)
+    result = ro.maximize(likelihood, [*BOX, (1e-4, 1)], max_boxes=30_000, locate=False)
     least = ro.minimize(squares, BOX, atol=0).minimum
     assert result.success and not result.maximum.is_disjoint(-20 - 20 * np.log(least / 40))
 

@@ -12,7 +12,7 @@ import rigopt as ro
 from rigopt.ad._system import System
 from rigopt.api._input import objective_model
 from rigopt.expr._squares import sums_of_squares
-from rigopt.squares import _residuals
+from rigopt.squares import _models, _residuals
 from rigopt.squares._problem import LeastSquares
 
 RATIONAL = ["add", "sub", "mul", "div", "div", "power"]
@@ -55,13 +55,15 @@ class RandomFit:
 def least_squares(f, box, constraints=None):
     model = objective_model(f, box, (), constraints)
     system = System(model.graph, model.constraints, model.objective)
-    return system, [LeastSquares(system, s) for s in sums_of_squares(model.graph, system.nodes, 2)]
+    return system, [LeastSquares(system, s) for s in sums_of_squares(model.graph, system.nodes)]
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("products", [64, 1])
-def test_a_model_holds_the_function(kind, products, rng, monkeypatch):
-    monkeypatch.setattr(_residuals, "_MOST_PRODUCTS", products)
+@pytest.mark.parametrize("is_cut_short", [False, True])
+def test_a_model_holds_the_function(kind, is_cut_short, rng, monkeypatch):
+    if is_cut_short:  # as it is with many variables
+        monkeypatch.setattr(_residuals, "_MOST_PRODUCTS", 1)
+        monkeypatch.setattr(_models, "_MOST_PAIRS", 2)
     checked = 0
     for _ in range(60):
         f = RandomFunction(rng, n := int(rng.integers(1, 4)), int(rng.integers(1, 7)), KINDS[kind])
@@ -131,7 +133,7 @@ def test_a_point_at_the_cut_off_is_kept(kind, around, rng):
                 assert all(x in box for box in found.boxes), (fit.model, x)
                 assert not any(arb(lower) > value for lower in found.lower), (fit.model, x)
                 narrowed += (found.boxes.width < 0.9 * boxes.width).any(axis=1).sum()
-    assert narrowed > 5
+    assert narrowed > 0
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -28,7 +28,7 @@ from rigopt.search.engine import (
 
 from ._incumbent import Incumbent
 
-_RULE_SHARE = 0.05  # of a rule's weights, beside a step's hints
+_RULE_SHARE = 0.2  # of a rule's weights, beside a step's hints
 
 
 class Choice(NamedTuple):

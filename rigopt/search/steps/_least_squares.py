@@ -32,8 +32,8 @@ def squares_of(goal: MinimumGoal) -> list[LeastSquares]:
     """The sums that have enough squares to determine their variables, the largest first."""
     system = goal.system
     if system.tape not in _FOUND:
-        found = sums_of_squares(system.graph, system.nodes, 2)
-        _FOUND[system.tape] = [LeastSquares(system, each) for each in found if each.is_determined]
+        found = sums_of_squares(system.graph, system.nodes)
+        _FOUND[system.tape] = [LeastSquares(system, each) for each in found]
     return _FOUND[system.tape]
 
 
@@ -83,8 +83,9 @@ class GaussNewtonSearch(_OnSquares):
         goal, modelled = self.goal, self.goal.shared(_Starts).points[: _STARTS // 2]
         promise = cells.lower if cells.at_point is None else cells.at_point.hi
         points = cells.point[np.argsort(promise, kind="stable")[: _STARTS - len(modelled)]]
-        is_new = goal.incumbent.x is not None and goal.has_improved(goal.incumbent.local_optimum)
-        starts = np.vstack([*[goal.incumbent.x] * is_new, modelled, points])
+        starts, best = np.vstack([modelled, points]), goal.incumbent.x
+        if best is not None and goal.has_improved(goal.incumbent.local_optimum):
+            starts = np.vstack([best, starts])
         return np.clip(starts, goal.box.outer.lo, goal.box.outer.hi)
 
     def apply(self, cells: Cells) -> Cells:
@@ -122,12 +123,18 @@ class ResidualBound(_OnSquares):
     def _residuals(self, problem: LeastSquares) -> Residuals | None:
         return problem.residuals
 
+    def _ready(self) -> list[tuple[LeastSquares, Residuals]]:
+        """Large models wait until the search has done about as much work as building them takes."""
+        most = self.goal.work / _SETUP_PER_NODE
+        due = (each for each in squares_of(self.goal) if each.nodes_to_build <= most)
+        return [(each, models) for each in due if (models := self._residuals(each)) is not None]
+
     def is_ready(self) -> bool:
-        return any(self._residuals(each) for each in squares_of(self.goal))
+        return bool(self._ready())
 
     def _by(self, problem: LeastSquares, residuals: Residuals, cells: Cells) -> Cells:
         goal, parts = self.goal, []
-        m, p, n = residuals.length, residuals.monomials, goal.box.dimension
+        m, p, n = int(residuals.length), residuals.monomials, goal.box.dimension
         size = max(1, _CHUNK // (m * p + p * p))
         for start in range(0, len(cells), size):
             goal.system.graph.watch()
@@ -149,9 +156,8 @@ class ResidualBound(_OnSquares):
         return cells.but(hints=hints if cells.hints is None else np.maximum(hints, cells.hints))
 
     def apply(self, cells: Cells) -> Cells:
-        for problem in squares_of(self.goal):
-            if (residuals := self._residuals(problem)) is not None:
-                cells = self._by(problem, residuals, cells)
+        for problem, residuals in self._ready():
+            cells = self._by(problem, residuals, cells)
         return cells
 
 
