@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._numbers import Floats
 from rigopt.rules._span import Grade
 
-from ._batch import Flags, Rows
+from ._batch import Flags, Rows, any_side
 
 G = TypeVar("G")
 _UNSET: Any = None
@@ -43,6 +45,13 @@ class Cells(Rows):
     def but(self, **changes: Any) -> Cells:
         """`dataclasses.replace`, which is several times slower."""
         return Cells(**vars(self) | changes)
+
+    def hinted(self, hints: Floats, is_better: Flags) -> Cells:
+        """With these hints where they are better, and on the boxes that have none."""
+        if self.hints is not None:
+            is_kept = any_side(self.hints > 0) & ~is_better
+            hints = np.where(is_kept[:, None], self.hints, hints)
+        return self.but(hints=hints)
 
 
 class Backoff(NamedTuple):

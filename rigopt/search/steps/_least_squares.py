@@ -153,7 +153,7 @@ class ResidualBound(_OnSquares):
         order = np.argsort(lower, kind="stable")
         is_open = (lower < goal.cutoff) & ~any_side(np.isnan(points))
         goal.shared(_Starts).points = points[order[is_open[order]]]
-        return cells.but(hints=hints if cells.hints is None else np.maximum(hints, cells.hints))
+        return cells.hinted(hints, any_side(hints > 0))
 
     def apply(self, cells: Cells) -> Cells:
         for problem, residuals in self._ready():
