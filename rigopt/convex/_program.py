@@ -8,7 +8,7 @@ maxima, and of the arguments that are not affine.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,14 +30,16 @@ from rigopt.expr.curvature._forms import (
     scaled,
 )
 from rigopt.interval import Interval
-from rigopt.interval._interval import from_bounds
+from rigopt.interval._interval import from_bounds, replaced
 
 from ._jets import JETS
+from ._losses import Block, Combination, Losses
 from ._rest import Rest
 from ._terms import Norms, Terms
 
 _MAX_STEP_WORK = 1_000_000_000  # multiplications in one of Newton's steps, which are dense
 _MAX_NODES = 1_000_000  # that are read, at some microseconds each
+_SAMPLE = 8  # rows of data, which show whether all are worth reading
 _MAX_ENTRIES, _MAX_DEPTH, _MAX_RESTS = 5_000_000, 8, 8
 _SLIGHT = 1e-13  # a term this much smaller than the others comes from the data's rounding errors
 _NO_LIMIT = 1e300  # beyond any point at which a tangent is taken
@@ -56,8 +58,8 @@ class _TooDeepError(Exception):
 class _Rows:
     """The rows in exact numbers. The first is the objective, and each other one is at most 0."""
 
-    def __init__(self, system: System, box: Interval) -> None:
-        graph, nodes = unrolled(system.graph, system.nodes)
+    def __init__(self, system: System, box: Interval, losses: Losses, sample: int = 0) -> None:
+        graph, nodes = unrolled(system.graph, losses.nodes, sample)
         self.reading = reading = Reading(graph, nodes, box)
         self.objective = nodes[-1]
         self.atoms, self.rows, self.equations = reading.atoms, list[_Row](), list[Form]()
@@ -69,9 +71,11 @@ class _Rows:
         self._domains: dict[Hashable, Form] = {}
         *constraints, objective = map(reading.form, nodes)
         stated = [objective]
+        self.losses = {0: losses.by_row.get(len(constraints), [])}
         self.tolerance = float(system.targets.hi[0]) if system.equations else 0.0
         for position, form in enumerate(constraints):
             if position >= system.equations:
+                self.losses[len(stated)] = losses.by_row.get(position, [])
                 stated.append(form)
             elif self.atoms.is_affine(form):
                 self.equations.append(self.atoms.flat(form))
@@ -79,6 +83,14 @@ class _Rows:
                 slack = {UNIT: -rational(self.tolerance)}
                 stated += [add_to(scaled(form, sign * ONE), slack) for sign in (1, -1)]
         self.parts = [self._convex_part(row, form) for row, form in enumerate(stated)]
+
+    @property
+    def blocks(self) -> list[tuple[int, Block]]:
+        """Those of the losses, each with its row."""
+        return [(row, b) for row, own in self.losses.items() for loss in own for b in loss.blocks]
+
+    def variables(self, forms: Iterable[Form]) -> set[int]:
+        return {variable for form in forms for variable in _listed(self.atoms.variables(form))}
 
     def _convex_part(self, row: int, form: Form) -> Form:
         atoms, convex, slight, rest = self.atoms, dict(form), Form(), Form()
@@ -175,10 +187,14 @@ class Program:
         offsets = np.zeros((len(rows.rows), self.size + 1))
         offsets[list(rows.offsets), -1] = list(rows.offsets.values())
         self.affine = self._matrix([row.affine for row in rows.rows]) + offsets
+        for row, losses in rows.losses.items():
+            for loss in losses:
+                own = self.affine[row] + self._columns([loss.affine], 1)[0, 0]
+                self.affine = replaced(self.affine, row, own)
         self.equations = self._matrix(rows.equations)
         # For each row, the place of the epigraph variable that it bounds, or `size`.
         self.owners = np.array([self._places[row.owner] for row in rows.rows])
-        self.groups = self._groups(rows.rows)
+        self.groups = self._groups(rows.rows) + [self._of_block(*each) for each in rows.blocks]
         self.rests = []
         for row, form in rows.rests.items():
             own = _listed(rows.atoms.variables(form))
@@ -190,22 +206,25 @@ class Program:
         self.step_cost = 3000 + 4 * entries + _step_work(rows, self.size) // 16
 
     @classmethod
-    def of(cls, system: System, box: Interval, most_nonconvex: int) -> Program | None:
+    def of(
+        cls, system: System, box: Interval, most_nonconvex: int, losses: Losses | None = None
+    ) -> Program | None:
         """None if it is too large, or if more than so many variables are in its rests."""
-        if unrolled_size(system.graph, system.nodes) > _MAX_NODES:
+        graph, losses = system.graph, losses or Losses(system, box)
+        if unrolled_size(graph, losses.nodes) > _MAX_NODES:
             return None
-        rows, used, nonconvex = _Rows(system, box), 0, 0
-        for form in rows.rests.values():
-            nonconvex |= rows.atoms.variables(form)
-        if nonconvex.bit_count() > most_nonconvex or len(rows.rests) > _MAX_RESTS:
-            return None
-        for form in *rows.parts, *rows.equations:
-            used |= rows.atoms.variables(form)
+        for sample in (_SAMPLE, 0) if graph.columns else (0,):
+            rows = _Rows(system, box, losses, sample)
+            used = rows.variables(rows.rests.values())
+            if len(used) > most_nonconvex or len(rows.rests) > _MAX_RESTS:
+                return None
+        used |= rows.variables([*rows.parts, *rows.equations])
+        used.update(*(loss.variables for own in rows.losses.values() for loss in own))
         try:
             rows.lift()
         except _TooDeepError:
             return None
-        variables = _listed(used | nonconvex)
+        variables = sorted(used)
         size = len(variables) + len(rows.depths)
         work = _step_work(rows, size)
         return (
@@ -216,7 +235,7 @@ class Program:
     def total_objective(self) -> Objective | None:
         """The objective as rewritten, if it is proved defined on all of the box."""
         reading, node = self._rows.reading, self._rows.objective
-        if not reading.is_defined(node):
+        if self._rows.losses[0] or not reading.is_defined(node):
             return None
         variables = range(reading.graph.dimension)
         return Objective(*as_graph(reading.atoms, reading.form(node), variables, shifted=True))
@@ -227,6 +246,25 @@ class Program:
             if form:
                 row[[self._places[column] for column in form]] = list(map(bounds, form.values()))
         return from_bounds(ends[..., 0].copy(), ends[..., 1].copy())
+
+    def _columns(self, arguments: Sequence[Combination], count: int) -> Interval:
+        """The same for arguments that have so many rows of data: (count, arguments, size + 1)."""
+        ends = np.zeros((2, count, len(arguments), self.size + 1))
+        for i, argument in enumerate(arguments):
+            for column, x in argument.items():
+                ends[0, :, i, self._places[column]] = x.lo
+                ends[1, :, i, self._places[column]] = x.hi
+        return from_bounds(*ends)
+
+    def _of_block(self, row: int, block: Block) -> Terms:
+        (kind, _, parameters, *_), count = block.atom, len(block.weights)
+        return (Norms if kind is Kind.NORM else Terms)(
+            kind,
+            np.full(count, row),
+            block.weights,
+            self._columns(block.arguments, count),
+            _enclosed([parameters])[np.zeros(count, int)],
+        )
 
     def _groups(self, rows: Sequence[_Row]) -> list[Terms]:
         alike = defaultdict(list)
@@ -265,5 +303,6 @@ def _listed(bits: int) -> list[int]:
 
 def _step_work(rows: _Rows, size: int) -> int:
     arguments = sum(len(term[2]) for row in rows.rows for term in row.terms)
+    arguments += sum(len(block.weights) * len(block.arguments) for _, block in rows.blocks)
     order = size + len(rows.equations)
     return (arguments + len(rows.rows)) * size**2 + order**3 // 3

@@ -194,14 +194,17 @@ class Graph:
         code = self.nodes[number][0]
         return OPERATIONS[code] if code >= 0 else None
 
-    def needed_by(self, outputs: Iterable[int], *, always: bool = False) -> list[int]:
-        """The nodes that the outputs depend on, in order.
+    def needed_by(
+        self, outputs: Iterable[int], *, always: bool = False, given: Iterable[int] = ()
+    ) -> list[int]:
+        """The nodes that the outputs depend on, in order, if the values of some are `given`.
 
         With `always`, only those that must be defined for the outputs to be: this leaves out what
         is reached only through a branch of a `where`.
         """
-        nodes, seen = self.nodes, set(outputs)
-        pending = list(seen)
+        nodes, known = self.nodes, set(given)
+        pending = list(set(outputs) - known)
+        seen = known.union(pending)
         while pending:
             node = nodes[pending.pop()]
             if node[0] >= 0:
@@ -210,4 +213,4 @@ class Graph:
                     if argument not in seen:
                         seen.add(argument)
                         pending.append(argument)
-        return sorted(seen)
+        return sorted(seen - known if known else seen)

@@ -81,9 +81,7 @@ def transplant(
 def substitute(old: Graph, outputs: Sequence[int], new: Graph, given: dict[int, int]) -> list[int]:
     """The same in general: some nodes of the old graph, as its variables, have `given` twins."""
     twins = dict(given)
-    for node in old.needed_by(outputs):
-        if node in twins:
-            continue
+    for node in old.needed_by(outputs, given=given):
         if (op := old.op(node)) is not None:
             twins[node] = apply(new, op, *(twins[argument] for argument in old.nodes[node][1:]))
         elif node in old.columns:

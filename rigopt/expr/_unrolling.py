@@ -22,8 +22,11 @@ def unrolled_size(graph: Graph, outputs: Sequence[int]) -> int:
     return size
 
 
-def unrolled(graph: Graph, outputs: Sequence[int]) -> tuple[Graph, list[int]]:
-    """The same functions without a `SUM`: in a new graph, if they have one."""
+def unrolled(graph: Graph, outputs: Sequence[int], sample: int = 0) -> tuple[Graph, list[int]]:
+    """The same functions without a `SUM`: in a new graph, if they have one.
+
+    With a `sample`, each sum has only about so many of its rows, and is another function.
+    """
     needed = graph.needed_by(outputs)
     if not any(graph.op(node) is ops.SUM for node in needed):
         return graph, list(outputs)
@@ -41,7 +44,8 @@ def unrolled(graph: Graph, outputs: Sequence[int]) -> tuple[Graph, list[int]]:
         _, columns, operations = summand(graph, [term], varying)
         values = [graph.columns[column].values for column in columns]
         bounds = [(each.lo.tolist(), each.hi.tolist()) for each in values]
-        for row in range(rows_of(graph, total)):
+        rows = rows_of(graph, total)
+        for row in range(0, rows, 1 + rows // sample if sample else 1):
             for column, (lo, hi) in zip(columns, bounds, strict=True):
                 twins[column] = new.enclosed((column, row), lo[row], hi[row])
             for node in operations:

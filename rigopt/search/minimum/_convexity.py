@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rigopt.expr._unrolling import unrolled_size
 from rigopt.interval import Interval, midrad
 from rigopt.interval._interval import point, replaced
 from rigopt.interval._numbers import Floats
@@ -17,13 +18,14 @@ from rigopt.verify._minimizer import SPECK
 from ._goal import MinimumGoal
 
 if TYPE_CHECKING:
-    from rigopt.convex import Planes, Program
+    from rigopt.convex import Losses, Planes, Program
 
 _ACCURACY = 1e-3  # of the tolerance: programs are solved this closely
 _PASSES = 10  # of propagation, before the analysis
 _ON_BOUND = 1e-7  # an interior point this near a bound is also tried on it
 _PROBES = 0.3, 0.1, 0.03  # the half lengths of the chords that test a side, as shares of it
 _MAX_PROBING = 50_000_000  # instructions
+_NODE_WORK = 25_000  # of writing out and reading a node for one row of data
 _REPAIRED = 4  # points at a time
 
 
@@ -36,6 +38,21 @@ class Convexity:
         self._analysed = self.hull  # the box on which curvatures are proved
 
     @cached_property
+    def _losses(self) -> Losses:
+        from rigopt.convex import Losses
+
+        return Losses(self._goal.system, self._analysed)
+
+    @cached_property
+    def work_of_reading(self) -> int:
+        """For the sums over data that must be read row by row."""
+        graph = self._goal.system.graph
+        if not graph.columns or self.hull.is_empty.any():
+            return 0
+        nodes = self._losses.nodes
+        return _NODE_WORK * (unrolled_size(graph, nodes) - len(graph.needed_by(nodes)))
+
+    @cached_property
     def program(self) -> Program | None:
         """None unless at least half of the variables are only in convex terms."""
         system = self._goal.system
@@ -44,7 +61,7 @@ class Convexity:
             return None
         from rigopt.convex import Program
 
-        return Program.of(system, self._analysed, most)
+        return Program.of(system, self._analysed, most, self._losses)
 
     def _bent_sides(self) -> int:
         """Along how many variables some row is seen not to be convex. It saves most analyses."""

@@ -55,7 +55,8 @@ class _ConvexStep(Step[MinimumGoal]):
         return _START * (1 - self._size)
 
     def is_ready(self) -> bool:
-        return self._convexity.program is not None
+        convexity = self._convexity
+        return self.goal.work >= convexity.work_of_reading and convexity.program is not None
 
     @property
     def _convexity(self) -> Convexity:
