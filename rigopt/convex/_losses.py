@@ -81,6 +81,9 @@ class _Sum:
         is_column = node in graph.columns
         return graph.columns[node].values if is_column else Interval(*graph.constants[node][:2])
 
+    def _for_each_row(self, x: Interval) -> Interval:
+        return x if x.shape else x + np.zeros(self._rows)
+
     def _parts(self, node: int) -> Combination:
         """An operation as a combination of its arguments. Empty if it is none."""
         graph, op = self._graph, self._graph.op(node)
@@ -100,11 +103,9 @@ class _Sum:
             and np.all(self._value(arguments[1]).mig > 0)
         ):
             return {arguments[0]: 1 / self._value(arguments[1])}
-        if op is ops.WHERE and arguments[0] in graph.columns:
+        if op is ops.WHERE and (mask := graph.columns.get(arguments[0])) and mask.is_exact:
             # A branch need not be defined where it is not taken, but there its weight is exactly 0.
-            if graph.columns[arguments[0]].is_exact:
-                taken = self._value(arguments[0])
-                return _add({arguments[1]: taken}, {arguments[2]: 1 - taken}, _ONE)
+            return _add({arguments[1]: mask.values}, {arguments[2]: 1 - mask.values}, _ONE)
         return {}
 
     def _expanded(self, root: int) -> Combination:
@@ -123,7 +124,7 @@ class _Sum:
         return found
 
     def _predictors(self, root: int) -> list[int]:
-        """Numbers that shift or scale one stay in φ, so that it can tell that u and −2u are akin."""
+        """A number that shifts or scales one stays in φ, which so knows u and −2u to be akin."""
         graph, found, seen, pending = self._graph, [], {root}, [root]
         while pending:
             node = pending.pop()
@@ -158,8 +159,8 @@ class _Sum:
                 _add(total, {UNIT: _ONE} if column == UNIT else lines[column], _enclosed(x))
             return total
 
-        def of_kept(x: Interval) -> Any:
-            return np.broadcast_to(x, self._rows)[kept]
+        def of_kept(x: Interval) -> Interval:
+            return self._for_each_row(x)[kept]
 
         for column, x in reading.form(output).items():
             if atoms.is_linear(column):
@@ -186,7 +187,7 @@ class _Sum:
                     blocks.append(part)
                 else:
                     _add(affine, part, _ONE)
-        totals = {v: np.sum(np.broadcast_to(x, self._rows)) for v, x in affine.items()}
+        totals = {v: self._for_each_row(x).sum() for v, x in affine.items()}
         parts = (x for block in blocks for each in block.arguments for x in each.values())
         if not all(np.all(x.mag < np.inf) for x in (*totals.values(), *parts)):
             raise _NotConvexError
