@@ -111,6 +111,9 @@ class FeasibleIncumbent(Incumbent):
             self.evaluations += 2 * count + 10
             if has_converged and self._secure(end):
                 return end
+            if near is None and not box.integers:  # a small search is often over before it pays
+                self.repair(end[None])
+                return end
         for part in [left] if near is None else [left, near]:
             lo, hi = np.clip(part.lo, lo, hi), np.clip(part.hi, lo, hi)
         end, is_hopeless = self.descend_within(x, lo, hi)
@@ -123,7 +126,8 @@ class FeasibleIncumbent(Incumbent):
 
         It takes no variable for an integer, and nothing is offered.
         """
-        end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, _ITERATIONS)
+        iterations = min(60 + 3 * int(np.count_nonzero(lo < hi)), _ITERATIONS)
+        end, count, is_hopeless = self._interior.descend(x, lo, hi, self.bound, iterations)
         self._iterations += count + 5
         return end, is_hopeless
 
