@@ -84,7 +84,8 @@ class LagrangianRule:
         if cells.jacobians is not None:
             errors = (np.abs(cells.multipliers).clip(max=1e50)[:, None] @ slopes.spread)[:, 0]
             errors *= np.clip(boxes.hi - boxes.lo, 0, 1e100)
-            weights += errors / (errors.max(axis=1, keepdims=True) + 1e-300)
+            # An error that is far less than the gap is not what holds the bound down.
+            weights += errors / (errors.max(axis=1, keepdims=True) + gaps[:, None] / 10 + 1e-300)
         weights += tie_breakers(boxes, self._box.outer, system.depends_on)
         weights *= np.exp2(-cells.recent_splits)
         return (weights + 1e-200 * system.depends_on) * can_split(boxes)
