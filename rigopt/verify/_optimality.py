@@ -20,6 +20,7 @@ import numpy as np
 from rigopt.ad._objective import Objective
 from rigopt.ad._system import System
 from rigopt.expr._graph import Graph
+from rigopt.expr._kernels import Ints
 from rigopt.expr._simplify import apply, transplant
 from rigopt.interval import Interval, midrad
 from rigopt.interval._interval import choose, concatenate, point, replaced
@@ -38,7 +39,8 @@ from .linear._definite import is_positive_definite
 from .linear._inflation import VerificationError
 from .linear._solve import solve
 
-_NEARLY_ACTIVE = 1e-6
+_NEARLY_ACTIVE, _SURELY_ACTIVE = 1e-6, 1e-8
+_FEW = 15  # variables, up to which a proof that fails costs little
 
 
 class Optimality:
@@ -63,6 +65,8 @@ class Optimality:
 
         A search wants a large region around it. Without that, the effort goes into a narrow box.
         """
+        if self.system.jacobian is not None and with_region and len(x) > _FEW:
+            _require_few_active(self.system, self.box, x)
         if self.system.jacobian is None or self.lagrangian.hessian is None:
             raise VerificationError("the problem is too large for dense derivatives")
         proof = _Proof(self, x, is_sharp=not with_region)
@@ -79,13 +83,11 @@ class Optimality:
         return Minimizer(enclosure, region, self.system.tape.evaluate(enclosure[None])[0][0, -1])
 
 
-def _guess_active(system: System, box: Box, x: Floats) -> tuple[Floats, Floats]:
-    """Multipliers for the constraints and then the variables, and the signs that they must have.
+def _near_limits(system: System, box: Box, x: Floats, near: float) -> tuple[Floats, list[Ints]]:
+    """The scaled gradients of the constraints, the variables and the objective, in this order.
 
-    The sign is 1 at an upper limit, −1 at a lower one, 0 for an equation, and NaN if not active.
+    With them come the numbers of those that are near their upper limits, and near their lower ones.
     """
-    from scipy.optimize import nnls
-
     (lo, hi), unit, targets = limits(box), scales(box, x), system.targets[:-1]
     values, _, jacobians = local(system, x[None])
     rows = np.vstack([jacobians[0, :-1], np.eye(len(x))]) * unit
@@ -94,12 +96,29 @@ def _guess_active(system: System, box: Box, x: Floats) -> tuple[Floats, Floats]:
     floors, ceilings = np.concatenate([targets.lo, lo]), np.concatenate([targets.hi, hi])
     is_implied = np.pad(system.is_implied[:-1], (0, len(x)))
     usable = (norms > 0) & ~is_implied
-    sides = [
-        np.flatnonzero(usable & (gap <= _NEARLY_ACTIVE * norms))
-        for gap in (ceilings - at, at - floors)
-    ]
+    sides = [np.flatnonzero(usable & (gap <= near * norms)) for gap in (ceilings - at, at - floors)]
+    return np.vstack([rows, jacobians[0, -1] * unit]), sides
+
+
+def _require_few_active(system: System, box: Box, x: Floats) -> None:
+    """A degenerate point is common in a large model, and can be told without any Hessian."""
+    rows, sides = _near_limits(system, box, np.clip(x, *limits(box)), _SURELY_ACTIVE)
+    if pivot_columns(rows[np.union1d(*sides)]) is None:
+        raise VerificationError("the gradients of the active constraints are dependent")
+
+
+def _guess_active(system: System, box: Box, x: Floats) -> tuple[Floats, Floats]:
+    """Multipliers for the constraints and then the variables, and the signs that they must have.
+
+    The sign is 1 at an upper limit, −1 at a lower one, 0 for an equation, and NaN if not active.
+    """
+    from scipy.optimize import nnls
+
+    gradients, sides = _near_limits(system, box, x, _NEARLY_ACTIVE)
+    rows, slope, targets = gradients[:-1], gradients[-1], system.targets[:-1]
+    norms = np.abs(rows).max(axis=1)
     which, signs = np.concatenate(sides), np.repeat([1.0, -1.0], list(map(len, sides)))
-    multipliers, slope = np.zeros(len(rows)), jacobians[0, -1] * unit
+    multipliers = np.zeros(len(rows))
     if len(which) and np.isfinite(slope).all():
         try:
             weights, _ = nnls((rows[which] * (signs / norms[which])[:, None]).T, -slope)
