@@ -91,7 +91,7 @@ def _solve(matrices: Floats, right: Floats) -> Floats:
         return np.zeros((*matrices.shape[:2], right.shape[-1]))
 
 
-def _losses(model: Expansion, regular: Floats, direction: Floats) -> Floats:
+def _losses(model: Expansion, gram: Floats, regular: Floats, direction: Floats) -> Floats:
     """Each side's share in the errors, and in those products that no slope can make up for."""
     n = model.centres.shape[1]
     losses = (model.blame @ np.abs(direction)[:, :, None])[:, :, 0]
@@ -99,7 +99,7 @@ def _losses(model: Expansion, regular: Floats, direction: Floats) -> Floats:
         rest = slice(n, n + len(model.products))
         mixed = regular[:, :n, rest]
         absorbed = (_solve(regular[:, :n, :n], mixed) * mixed).sum(axis=1)
-        sizes = np.einsum("kii->ki", regular[:, rest, rest]) - absorbed
+        sizes = np.einsum("kii->ki", gram)[:, 1:][:, rest] - absorbed
         losses += np.sqrt(np.maximum(sizes, 0)) @ (model.products[..., None] == range(n)).mean(1)
     return np.nan_to_num(losses)
 
@@ -130,4 +130,4 @@ def suggest(
     duals[:, 0] = u
     np.add(u[:, None], rows, out=duals[:, 1 : 1 + n])
     np.subtract(u[:, None], rows, out=duals[:, 1 + n :])
-    return duals, relaxed.z[:, :n], _losses(model, regular, direction)
+    return duals, relaxed.z[:, :n], _losses(model, gram, regular, direction)
