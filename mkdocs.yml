@@ -60,5 +60,6 @@ nav:
   - Internals:
       - internals/architecture.md
       - internals/search.md
+      - internals/least-squares.md
       - internals/presolve.md
       - internals/methods.md
