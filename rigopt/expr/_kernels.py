@@ -205,17 +205,22 @@ def _sweep_rows(code: Ints, addresses: Ints, columns: Ints, first: int, groups: 
         call_row(code[j, 0], result, x, addresses[code[j, 3]], addresses[code[j, 4]], groups)
 
 
-@kernel(reads(2, INT), reads(1, INT), INT, reads(3), INT, INT, writes(3), optional=True)
+@kernel(reads(2, INT), reads(1, INT), INT, INT, reads(3), INT, INT, writes(3), optional=True)
 def sum_rows(
-    code: Ints, columns: Ints, count: int, inputs: Floats, start: int, stop: int, sums: Floats
+    code: Ints,
+    columns: Ints,
+    registers: int,
+    count: int,
+    inputs: Floats,
+    start: int,
+    stop: int,
+    sums: Floats,
 ) -> None:
     """Sums over `count` rows of the columns at these addresses, for the boxes from start to stop.
 
-    The registers hold the inputs, the result of each instruction, and the columns. The last
-    instructions add the terms to running totals. Each lane of a block has its own total, so that
-    no term goes through more than a small share of the roundings.
+    `RowCode` describes the registers. Each lane of a block has its own running total, so that no
+    term goes through more than a small share of the roundings.
     """
-    registers = inputs.shape[2] + len(code)
     rows, first_total = _registers(registers, count, 0, np.empty((0, 2))), registers - sums.shape[2]
     addresses = np.empty(registers + len(columns), np.int64)
     for r in range(registers):

@@ -9,43 +9,32 @@ import numpy as np
 
 from rigopt.interval._numbers import Floats
 from rigopt.rules import _operations as ops
-from rigopt.rules._rows import forward_address
 
 from . import _kernels
 from ._graph import Graph
-from ._summand import rows_of, summand, term_of, varying_by_row
+from ._row_code import RowCode
+from ._summand import rows_of
 
-ARB_COST = 2000  # of an instruction that goes through Arb, in ordinary ones
 _MAX_WORK = 1 << 24  # between two looks at the clock
 
 
 class Sweep:
     """One run through the rows, for sums of one length of which none needs another."""
 
-    def __init__(self, graph: Graph, sums: list[int], varying: set[int]) -> None:
-        terms = [term_of(graph, total) for total in sums]
-        self.inputs, columns, operations = summand(graph, terms, varying)
+    def __init__(self, graph: Graph, sums: list[int]) -> None:
         self.sums, self._graph, self._rows = sums, graph, rows_of(graph, sums[0])
-        self._columns = [graph.columns[node] for node in columns]  # which keeps the addresses valid
-        if any(len(column) != self._rows for column in self._columns):
-            raise ValueError(f"a sum over {self._rows:,} rows has a column of another length")
-        self._addresses = np.array([c.register.ctypes.data for c in self._columns], dtype=np.int64)
-        register = {node: i for i, node in enumerate([*self.inputs, *operations, *sums, *columns])}
-        steps = [(ops.OPERATIONS[graph.nodes[n][0]], [n, *graph.nodes[n][1:]]) for n in operations]
-        steps += [(ops.ADD, [total, total, term]) for total, term in zip(sums, terms, strict=True)]
-        self._code = np.zeros((len(steps), 5), dtype=np.int64)
-        for instruction, (op, nodes) in zip(self._code, steps, strict=True):
-            instruction[: 1 + len(nodes)] = forward_address(op), *map(register.__getitem__, nodes)
-        self.cost = self._rows * sum(ARB_COST if op.uses_arb else 1 for op, _ in steps)
+        self._code = RowCode(graph, self._rows, sums=sums)
+        self.inputs, self.cost = self._code.inputs, self._code.cost
 
     def __call__(self, inputs: Floats) -> Floats:
         """From the bounds and grades of the inputs, (3, boxes, inputs), those of the sums."""
         sums, step = np.empty((3, inputs.shape[1], len(self.sums))), 1 + _MAX_WORK // self.cost
+        program = self._code.code, self._code.columns, self._code.count, self._rows
         for start in range(0, inputs.shape[1], step):
             if start:
                 self._graph.watch()
             stop = min(start + step, inputs.shape[1])
-            _kernels.sum_rows(self._code, self._addresses, self._rows, inputs, start, stop, sums)
+            _kernels.sum_rows(*program, inputs, start, stop, sums)
         return sums
 
 
@@ -59,5 +48,4 @@ def sweeps(graph: Graph, needed: Sequence[int]) -> list[Sweep]:
         if code == ops.SUM.code:
             depths[node] += 1
             groups[depths[node], rows_of(graph, node)].append(node)
-    varying = varying_by_row(graph, needed)
-    return [Sweep(graph, groups[key], varying) for key in sorted(groups)]
+    return [Sweep(graph, groups[key]) for key in sorted(groups)]

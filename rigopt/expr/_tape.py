@@ -17,7 +17,8 @@ from rigopt.rules._rows import forward_address, reverse_address
 from . import _kernels
 from ._graph import CONSTANT, VARIABLE, Graph
 from ._kernels import Ints
-from ._sweeps import ARB_COST, sweeps
+from ._row_code import ARB_COST
+from ._sweeps import sweeps
 
 _NO_NODES, _UNWANTED = np.empty(0, dtype=np.int64), np.empty((0, 0, 0))
 _CHUNK = 1 << 15  # nodes, between two looks at the clock

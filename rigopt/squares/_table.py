@@ -7,13 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from rigopt.expr._formula import Formula
-from rigopt.expr._summand import summand
-from rigopt.expr._sweeps import ARB_COST
+from rigopt.expr._row_code import RowCode
 from rigopt.expr._tape import Tape
 from rigopt.interval import Interval
 from rigopt.interval._numbers import Floats
 from rigopt.rules import _operations as ops
-from rigopt.rules._rows import forward_address
 
 from . import _kernels
 
@@ -29,37 +27,14 @@ class _Program:
         outputs = [
             graph.operation(ops.ADD, o, graph.zero) if o in graph.columns else o for o in outputs
         ]
-        inputs, columns, operations = summand(graph, outputs)
-        self._shared = Tape(graph, inputs)
-        self._columns = [graph.columns[node] for node in columns]  # which keeps the addresses valid
-        if any(len(column) != self._rows for column in self._columns):
-            raise ValueError(f"a formula for {self._rows:,} rows has a column of another length")
-        self._addresses = np.array([c.register.ctypes.data for c in self._columns], dtype=np.int64)
-
-        # A register is used again after its node's last use, so that all stay in the cache.
-        last_use = {argument: node for node in operations for argument in graph.nodes[node][1:]}
-        kept = {*inputs, *columns, *outputs}
-        register, free = {node: i for i, node in enumerate(inputs)}, list[int]()
-        self._registers = len(inputs)
-        for node in operations:
-            register[node] = free.pop() if free else self._registers
-            self._registers = max(self._registers, register[node] + 1)
-            done = {a for a in graph.nodes[node][1:] if last_use[a] == node} - kept
-            free += map(register.__getitem__, sorted(done))
-        register |= {node: self._registers + i for i, node in enumerate(columns)}
-        self._code = np.zeros((len(operations), 5), dtype=np.int64)
-        cost = _STORING * len(outputs)
-        for instruction, node in zip(self._code, operations, strict=True):
-            code, *arguments = graph.nodes[node]
-            places = [register[each] for each in (node, *arguments)]
-            instruction[: 1 + len(places)] = forward_address(ops.OPERATIONS[code]), *places
-            cost += ARB_COST if ops.OPERATIONS[code].uses_arb else 1
-        self._outputs = np.array([register[node] for node in outputs], dtype=np.int64)
-        self.cost = len(self._shared) + cost * self._rows
+        self._code = RowCode(graph, self._rows, outputs)
+        self._shared = Tape(graph, self._code.inputs)
+        self.cost = len(self._shared) + self._code.cost + _STORING * len(outputs) * self._rows
 
     def run(self, boxes: Interval, places: Floats, share: float, *out: Floats) -> None:
         values, grades = self._shared.evaluate(boxes)
-        code = self._code, self._addresses, self._registers, self._rows, self._outputs
+        own = self._code
+        code = own.code, own.columns, own.count, self._rows, own.outputs
         _kernels.tabulate(*code, np.array([values.lo, values.hi, grades]), places, share, *out)
 
 

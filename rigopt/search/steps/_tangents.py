@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 # A small problem is often solved before it has done this much work. A large one, with so many
 # instructions or variables, is analysed at once, before its box is split in vain.
 _START, _MANY_INSTRUCTIONS, _MANY_VARIABLES = 20_000_000, 1000, 30
-_START_WITH_INTEGERS = 500_000_000  # and constraints: there the linear relaxation is usually quicker
+_START_WITH_INTEGERS = (
+    500_000_000  # and constraints: there the linear relaxation is usually quicker
+)
 _FEWEST = 3  # with fewer variables, branching is as quick, unless the box is unbounded
 _VAST = 1e4  # units of 1 + |x|: a plane's rounding errors may matter on a side that is longer
 _ENCLOSURES, _CLUSTERS = 3, 8  # the most boxes that are enclosed: to bound sides, and to locate
