@@ -161,6 +161,11 @@ def test_decimals_are_decided_exactly():
         assert result.success and result.maximizers.lo.tolist() == [[most, 0]]
 
 
+def test_integers_that_make_no_difference_are_listed():
+    result = ro.minimize("(x - 1)^2", {"n": (1, 3), "x": (-2, 2)}, integrality="n")
+    assert result.minimizers.lo[:, 0].tolist() == [1, 2, 3] and not len(result.candidates)
+
+
 def test_jumps_at_integers_are_decided_exactly():
     result = ro.minimize("floor(0.1*n) + abs(n - 20)*2", {"n": (0, 99)}, integrality=True)
     assert result.success and 2 in result.minimum and result.minimizers.lo.tolist() == [[20]]

@@ -46,6 +46,7 @@ from ._separation import Nest, Separation
 # Building the Hessian takes about as long as the first-order steps on so many boxes, and never
 # less than this much work.
 _HESSIAN_BOXES, _HESSIAN_WORK = 2000, 15_000_000
+_MOST_TIES = 1000  # values of an integer variable that makes no difference, to list one by one
 
 Best = tuple[float, Floats | None, Interval]  # an incumbent's bound, point and value
 
@@ -139,6 +140,10 @@ class MinimumGoal(Goal):
         weights, stuck, estimates = self._rule.choose(cells, is_urgent)
         if cells.hints is not None:
             weights = following_hints(weights, cells.hints)
+        if self.box.integers and stuck.any():  # integers that tie are each a minimiser of their own
+            ties = can_split(boxes) & self.box.is_integer & (boxes.hi - boxes.lo < _MOST_TIES)
+            ties &= (stuck & (cells.lower >= self.tolerance.threshold(self.cutoff)))[:, None]
+            weights, stuck = weights + ties, stuck & ~any_side(ties)
         if stuck.any():
             # Two neighbouring doubles may lie on different sides of a jump: try both.
             self.incumbent.evaluate(np.nan_to_num(np.vstack([boxes.lo[stuck], boxes.hi[stuck]])))

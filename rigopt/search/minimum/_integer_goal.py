@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from rigopt.interval._numbers import Floats
-from rigopt.search.engine import Batch, Cells, Flags, _work, any_side
+from rigopt.search.engine import Batch, Cells, Flags, _work, any_side, can_split
 from rigopt.search.engine._scheduler import Scheduler
 
 from ._goal import MinimumGoal
@@ -21,6 +21,7 @@ from ._pseudocosts import PseudoCosts, fractions_of
 
 # A box counts as at least this costly, so that batches stay small and have nearly the best boxes.
 _LEAST_COST = 8000
+_WIDE = 16  # integers
 _REPEATED = 0.45  # a side's count of recent splits, once it has been split twice running
 _ESTIMATE_SHARE = 0.05  # of the gain that pseudo-costs expect, in a box's priority
 # Without constraints the second stage is the cheaper one. The first is used only if there are more
@@ -88,10 +89,12 @@ class IntegerGoal(MinimumGoal):
         if cells.hints is not None:  # from strong branching
             has_hints = any_side(cells.hints > 0)[:, None]
             scores = np.where(has_hints, cells.hints * (fractions > 0), scores)
-        rows, sides, is_stale = np.arange(len(cells)), scores.argmax(axis=1), self._is_stale(cells)
+        rows, sides, stale = np.arange(len(cells)), scores.argmax(axis=1), self._stale_sides(cells)
+        is_stale = any_side(stale)
         is_split = any_side(fractions > 0) & ~is_stale
-        weights = np.zeros_like(scores)
-        weights[rows, sides] = is_split
+        # A stale box is solved again whole, unless rounding would only nibble at a wide side.
+        weights = 1.0 * (stale & (cells.boxes.hi - cells.boxes.lo > _WIDE) & can_split(cells.boxes))
+        weights[rows, sides] += is_split
         branchings = np.column_stack([sides, cells.point[rows, sides], cells.relaxed])
         # A solution that creeps along a wide side would take a split for each integer.
         branchings[~is_split | (cells.recent_splits[rows, sides] > _REPEATED)] = np.nan
@@ -100,10 +103,10 @@ class IntegerGoal(MinimumGoal):
         batch = Batch(cells.boxes, cells.lower, weights, rough, priority, *hints)
         return batch, is_split | is_stale | (cells.lower >= self.enough)
 
-    def _is_stale(self, cells: Cells) -> Flags:
-        """Whether the box has shrunk away from its solution, so that a new one is due."""
+    def _stale_sides(self, cells: Cells) -> Flags:
+        """The integer sides that have shrunk away from the relaxation's solution."""
         outside = np.maximum(cells.boxes.lo - cells.point, cells.point - cells.boxes.hi)
-        return any_side((outside > 1e-3) & self.box.is_integer) & np.isfinite(cells.relaxed)
+        return (outside > 1e-3) & self.box.is_integer & np.isfinite(cells.relaxed)[:, None]
 
     def _integer_priority(self, cells: Cells, expected: Floats) -> Floats:
         """The lowest bound first. Among ties, the box with the fewest open integers."""

@@ -19,10 +19,9 @@ from ._relaxation import Relaxation
 from ._relaxation_bound import Bounder
 
 _ROUNDS, _TRIAL_ROUNDS = 12, 2  # of outer approximation
-_RELIABLE = 4  # observations in each direction, after which a pseudo-cost is believed
-_PROBES = 48  # splits that are tried for one batch
-_PER_BOX = 24
-_FREE_SHARE = 0.15  # of all work, for trying splits whose pseudo-costs are believed
+_RELIABLE = 2  # observations in each direction, after which a pseudo-cost is believed
+_PER_BATCH, _PER_BOX = 48, 24  # splits that are tried
+_FREE_SHARE = 0.07  # of all work, for trying splits whose pseudo-costs are believed
 
 
 @dataclass
@@ -58,18 +57,13 @@ class IntegerRelaxation(Step[IntegerGoal]):
     def apply(self, cells: Cells) -> Cells:
         goal = self.goal
         found = solve(goal, cells.boxes, cells.tickets, _ROUNDS)
-        boxes, lower, values, points, tickets = vars(found).values()
-        goal.pseudocosts.learn(cells.branchings, cells.boxes, values, goal.cutoff)
-        lower = np.maximum(cells.lower, lower)
-        return cells.but(boxes=boxes, lower=lower, relaxed=values, point=points, tickets=tickets)
+        goal.pseudocosts.learn(cells.branchings, cells.boxes, found.values, goal.cutoff)
+        cells = cells.but(relaxed=found.values, point=found.points, tickets=found.tickets)
+        return cells.but(boxes=found.boxes, lower=np.maximum(cells.lower, found.lower))
 
 
 class StrongBranching(Step[IntegerGoal]):
-    """Tries the splits whose pseudo-costs are not yet reliable, on the best boxes.
-
-    Each integer point of a box is in one of the two parts. So it is in the hull of what is left of
-    them, and its value is at least the lesser of their bounds.
-    """
+    """Tries the splits whose pseudo-costs are not yet reliable, on the best boxes."""
 
     allows_integers = True
     _work = 0
@@ -85,7 +79,8 @@ class StrongBranching(Step[IntegerGoal]):
         rows, sides = rows[order], sides[order]
         places = np.arange(len(rows))
         ranks = places - np.maximum.accumulate(places * (np.diff(rows, prepend=-1) != 0))
-        return rows[ranks < _PER_BOX][:_PROBES], sides[ranks < _PER_BOX][:_PROBES]
+        chosen = np.flatnonzero(ranks < _PER_BOX)[:_PER_BATCH]
+        return rows[chosen], sides[chosen]
 
     def apply(self, cells: Cells) -> Cells:
         goal, costs, start = self.goal, self.goal.pseudocosts, self.goal.work
@@ -105,13 +100,19 @@ class StrongBranching(Step[IntegerGoal]):
         gains = np.array(costs.gains(fractions))
         seen = (found.values.reshape(2, -1) - before).clip(0, 1e100)
         gains[:, rows, sides] = np.where(np.isnan(seen), gains[:, rows, sides], seen)
-        is_left = (found.lower < np.inf)[:, None]
-        halves = 2, len(rows), -1
-        lo, hi, lower = cells.boxes.lo.copy(), cells.boxes.hi.copy(), cells.lower.copy()
-        np.maximum.at(lo, rows, np.where(is_left, found.boxes.lo, np.inf).reshape(halves).min(0))
-        np.minimum.at(hi, rows, np.where(is_left, found.boxes.hi, -np.inf).reshape(halves).max(0))
-        np.maximum.at(lower, rows, found.lower.reshape(2, -1).min(axis=0))
-        lower[any_side(lo > hi)] = np.inf
-        return cells.but(
-            boxes=from_bounds(lo, hi), lower=lower, hints=costs.scores(fractions, *gains)
-        )
+        return _within_parts(cells, rows, found).but(hints=costs.scores(fractions, *gains))
+
+
+def _within_parts(cells: Cells, rows: Ints, parts: Solved) -> Cells:
+    """`parts` has the lower part of each of these rows, and then the upper ones.
+
+    Each integer point of a box is in one of its two parts. So it is in the hull of what is left of
+    them, and its value is at least the lesser of their bounds.
+    """
+    is_left, pairs = (parts.lower < np.inf)[:, None], (2, len(rows), -1)
+    lo, hi, lower = cells.boxes.lo.copy(), cells.boxes.hi.copy(), cells.lower.copy()
+    np.maximum.at(lo, rows, np.where(is_left, parts.boxes.lo, np.inf).reshape(pairs).min(axis=0))
+    np.minimum.at(hi, rows, np.where(is_left, parts.boxes.hi, -np.inf).reshape(pairs).max(axis=0))
+    np.maximum.at(lower, rows, parts.lower.reshape(2, -1).min(axis=0))
+    lower[any_side(lo > hi)] = np.inf
+    return cells.but(boxes=from_bounds(lo, hi), lower=lower)
