@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
-from rigopt.interval._interval import from_any_bounds
+from rigopt.interval._interval import from_bounds
 from rigopt.interval._numbers import Floats
 
 from . import _kernels
+from ._cycles import Cycles
+from ._gradients import Gradients
 from ._polytope import Polytope
+from ._pool import Pool
 from ._starts import Sides, Starts
 from ._tangents import Tangents
 from .revised import _kernels as revised
@@ -22,23 +25,28 @@ from .revised import _kernels as revised
 _SLOTS = 4  # tangents on each curve, besides its four cuts
 _NOISE = 1e-10  # a relative violation that is not worth a cut
 _ROW_WORK, _ROUND_WORK = 40, 100_000  # of setting up a row, and of the Python in a round
+# Beyond a first allowance of work, a search for cycles waits for so many times its own.
+_ALLOWANCE, _PATIENCE = 300_000_000, 8
+_MAX_WORK = 100_000_000  # of solving a chunk of boxes from scratch
 
-# From the forms' values (k, forms), the least gain for which another round is worth its while.
-Threshold = Callable[[Floats], Floats]
+
+class Effort(NamedTuple):
+    rounds: int
+    # From the forms' values (k, forms), the least gain for which another round is worth its while.
+    threshold: Callable[[Floats], Floats]
+    watch: Callable[[], None]
 
 
 class Solved(NamedTuple):
-    ranges: Interval  # (k, forms): a box with an empty one has no feasible point
+    ranges: Floats  # (k, forms, 2): a box with crossed bounds has no feasible point
     values: Floats  # (k, forms): at the optimum, or NaN
-    multipliers: Floats  # (k, rows)
-    errors: Floats  # (k, terms): how far the optimum is off each term
-    prices: Floats  # (k, terms): what a unit of that error is worth to the objective
+    multipliers: Floats  # (k, forms)
+    losses: Floats  # (k, terms): how far the optimum is off each term, times the price of that
     tickets: Ints
-    work: int  # in instructions of a tape
 
 
 class _Programs(NamedTuple):
-    """Those of a batch. The rounds change them in place."""
+    """Those of a chunk of boxes. The rounds change them in place."""
 
     rows: Floats
     sides: Sides
@@ -51,129 +59,187 @@ class _Programs(NamedTuple):
 
 
 class OuterApproximation:
-    """Minimises one form over a polytope. Its rows are the polytope's, and then the tangents."""
+    """Minimises one form over a polytope, with further cuts where its solutions ask for them.
 
-    def __init__(self, polytope: Polytope, form: int, is_integer: NDArray[np.bool_]) -> None:
-        """`is_integer` says which forms are."""
-        lifting, cuts = polytope.lifting, polytope.cuts
-        self._polytope, self._form = polytope, form
-        self._integers = np.flatnonzero(is_integer)
-        self._tangents = Tangents(cuts, is_integer)
-        forms = np.vstack([cuts.forms, self._tangents.terms[:, :3].repeat(_SLOTS, axis=0)])
-        self._program = lifting.starts, lifting.columns, lifting.coefficients[None], forms
-        self._starts = Starts(len(forms), (len(self._tangents), _SLOTS))
+    The rows are the forms, the pool's cuts, four cuts for each term, and the curves' tangents.
+    """
 
-    def minimize(
+    def __init__(
         self,
-        ranges: Interval,
-        tickets: Ints,
-        wanted: Floats | None,
-        threshold: Threshold,
-        rounds: int,
-        pivots: int | None = None,
-    ) -> Solved:
-        """Narrow the forms' `ranges`, none empty, as `Polytope.tighten` does with `wanted`.
+        polytope: Polytope,
+        form: int,
+        is_integer: NDArray[np.bool_],
+        gradients: Gradients | None,
+        cycles: Cycles | None,
+    ) -> None:
+        """`is_integer` says which forms are."""
+        self._gradients, self._goals = gradients, np.array([[form, 1]])
+        self._cycles, self._cycles_due, self._pause = cycles, -_ALLOWANCE, 1
+        size = sum(each.pool_size for each in (gradients, cycles) if each)
+        self._pool = Pool(polytope.lifting, size)
+        self._polytope = Polytope(self._pool.lifting) if size else polytope
+        self._integers, cuts = np.flatnonzero(is_integer), self._polytope.cuts
+        self._tangents = Tangents(cuts, is_integer)
+        self._forms = np.vstack([cuts.forms, self._tangents.terms[:, :3].repeat(_SLOTS, axis=0)])
+        self._starts = Starts(len(self._forms), (len(self._tangents), _SLOTS))
+        self._wanted: Floats | None = None
+        self.work = 0  # so far, in instructions of a tape
 
-        Each box starts from its ticket, and gets up to so many `rounds` of so many `pivots`.
+    def touch(self, values: Floats | None) -> None:
+        """From now on there are tangents where the forms have these values."""
+        if self._gradients and values is not None and values is not self._wanted:
+            nodes = np.arange(len(self._gradients.columns))
+            self._pool.add(self._gradients.cuts(values[None], 0 * nodes, nodes))
+        self._wanted = values
+
+    def minimize(self, ranges: Interval, tickets: Ints, effort: Effort) -> Solved:
+        """Narrow the forms' `ranges`, none empty, as `Polytope.tighten` does.
+
+        Each box starts from its ticket.
         """
-        programs, work = self._programs(ranges, tickets, wanted), 0
+        step = max(1, _MAX_WORK // (self._polytope.pivot_cost * (self._polytope.lifting.size + 1)))
+        if len(tickets) <= step:
+            return self._minimize(ranges, tickets, effort)
+        chunks = [slice(start, start + step) for start in range(0, len(tickets), step)]
+        parts = [self._minimize(ranges[chunk], tickets[chunk], effort) for chunk in chunks]
+        return Solved(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _minimize(self, ranges: Interval, tickets: Ints, effort: Effort) -> Solved:
+        programs = self._programs(ranges, tickets)
         live = np.flatnonzero(programs.ranges[:, 0, 0] <= programs.ranges[:, 0, 1])
-        for _ in range(rounds):
-            work += self._solve(programs, live, pivots or self._polytope.pivot_limit)
-            live = live[np.isfinite(programs.values[live]).all(axis=1)]
-            if not len(live) or not len(self._tangents):
+        for left in range(effort.rounds - 1, -1, -1):
+            effort.watch()
+            self._solve(programs, live)
+            live = live[np.isfinite(programs.values[live].sum(axis=1))]
+            if not len(live) or not (len(self._tangents) or len(self._pool)):
                 break
-            gains = self._separate(programs, live)
-            if not len(live := live[gains > threshold(programs.values[live])]):
+            prices, least = self._prices(programs, live), effort.threshold(programs.values[live])
+            gains = self._add_tangents(programs, live, prices)
+            gains += self._add_planes(programs, live, prices, least)
+            if left and self._cycles and self.work >= self._cycles_due:
+                gains += self._add_cycles(self._cycles, programs.values[live], least)
+            if not len(live := live[gains > least]):
                 break
         self._measure_pairs(programs)
-        narrowed = programs.ranges[:, : ranges.shape[1]]
+        known = ranges.shape[1]
         return Solved(
-            from_any_bounds(narrowed[:, :, 0], narrowed[:, :, 1]),
-            programs.values,
-            programs.multipliers,
-            programs.errors,
-            self._prices(programs.multipliers),
+            programs.ranges[:, :known],
+            programs.values[:, :known],
+            programs.multipliers[:, :known],
+            programs.errors * self._prices(programs, slice(None)),
             self._starts.put(programs.sides, programs.touches),
-            work,
         )
 
-    def _programs(self, ranges: Interval, tickets: Ints, wanted: Floats | None) -> _Programs:
-        cuts, (count, known) = self._polytope.cuts, ranges.shape
-        bounds = np.empty((count, len(self._polytope.lifting.starts) - 1, 2))
-        bounds[:, :known, 0], bounds[:, :known, 1] = ranges.lo, ranges.hi
-        bounds[:, known:] = -np.inf, np.inf
-        if len(self._integers):
-            lo, hi = np.ceil(bounds[:, self._integers, 0]), np.floor(bounds[:, self._integers, 1])
-            bounds[:, self._integers, 0], bounds[:, self._integers, 1] = lo, hi
+    def _programs(self, ranges: Interval, tickets: Ints) -> _Programs:
+        cuts, count = self._polytope.cuts, len(ranges)
+        lo, hi, is_empty = ranges.lo, ranges.hi, np.zeros(count, bool)
+        if len(integers := self._integers):
+            lo, hi = lo.copy(), hi.copy()
+            lo[:, integers], hi[:, integers] = np.ceil(lo[:, integers]), np.floor(hi[:, integers])
             is_empty = (lo > hi).any(axis=1)
-            bounds[is_empty] = 0.0
-            ranges = from_any_bounds(bounds[:, :known, 0], bounds[:, :known, 1])
-            rows = cuts.rows(ranges, wanted)
-            bounds[is_empty, 0] = np.inf, -np.inf
-        else:
-            rows = cuts.rows(ranges, wanted)
+            lo[is_empty] = hi[is_empty] = 0.0  # such a box is not solved
+        rows = cuts.rows(from_bounds(lo, hi), self._wanted)
+        bounds = rows[:, : self._pool.forms.stop, 2:].copy()
+        bounds[is_empty, 0] = np.inf, -np.inf
         sides, touches = self._starts.get(tickets)
         own = self._tangents.terms[:, 1]
-        arguments = np.array([ranges.lo[:, own], ranges.hi[:, own]], order="C")
+        arguments = np.array([lo[:, own], hi[:, own]], order="C")
         if len(own):
             tangents = self._tangents.rows(arguments, touches)[0]
             rows = np.concatenate([rows, tangents.reshape(count, _SLOTS * len(own), 4)], axis=1)
         values, errors = np.full(bounds.shape[:2], np.nan), np.zeros((count, len(cuts.terms)))
-        return _Programs(
-            rows, sides, touches, arguments, bounds, values, np.zeros(sides.shape), errors
-        )
+        multipliers = np.zeros(sides.shape)
+        return _Programs(rows, sides, touches, arguments, bounds, values, multipliers, errors)
 
-    def _solve(self, programs: _Programs, live: Ints, limit: int) -> int:
-        """Gives the work."""
-        polytope, goals = self._polytope, np.array([[self._form, 1]])
+    def _solve(self, programs: _Programs, live: Ints) -> None:
+        polytope, pool, lifting = self._polytope, self._pool, self._pool.lifting
         rows = programs.rows if len(live) == len(programs.rows) else programs.rows[live]
+        rows[:, pool.forms, 2] = pool.limits  # each goes with the coefficients of the moment
+        program = lifting.starts, lifting.columns, lifting.coefficients[None], self._forms
         sides, ranges = programs.sides[live], programs.ranges[live]
         values, multipliers = np.full(ranges.shape[:2], np.nan), np.zeros(sides.shape)
         results = sides, ranges, values, multipliers
-        pivots = revised.tighten(self._program, polytope.lifting.size, rows, goals, limit, *results)
+        pivots = revised.tighten(
+            program, lifting.size, rows, self._goals, polytope.pivot_limit, *results
+        )
         programs.sides[live], programs.ranges[live] = sides, ranges
         programs.values[live], programs.multipliers[live] = values, multipliers
-        return pivots * polytope.pivot_cost + _ROW_WORK * sides.size + _ROUND_WORK
+        if len(pool):
+            pool.note_uses(sides)
+        self.work += pivots * polytope.pivot_cost + _ROW_WORK * sides.size + _ROUND_WORK
 
-    def _prices(self, multipliers: Floats) -> Floats:
-        """The duals of all rows that hold a term's value."""
-        cuts, count, sizes = self._polytope.cuts, len(multipliers), np.abs(multipliers)
-        fours = sizes[:, len(self._polytope.lifting.starts) - 1 :]
-        sums = fours.reshape(count, fours.shape[1] // 4, 4) @ np.ones(4)
-        prices = sums[:, : len(cuts.terms)] + sizes[:, cuts.terms[:, 0]]
-        prices[:, : len(self._tangents)] += sums[:, len(cuts.terms) :]
+    def _prices(self, programs: _Programs, live: Ints | slice) -> Floats:
+        """What a unit of each term is worth: the duals of all rows that hold it."""
+        terms, sizes = self._polytope.cuts.terms, np.abs(programs.multipliers[live])
+        fours = sizes[:, self._pool.forms.stop :]
+        sums = fours[:, 0::4] + fours[:, 1::4] + fours[:, 2::4] + fours[:, 3::4]
+        prices = sums[:, : len(terms)] + sizes[:, terms[:, 0]]
+        prices[:, : len(self._tangents)] += sums[:, len(terms) :]
         return prices
 
-    def _separate(self, programs: _Programs, live: Ints) -> Floats:
+    def _add_tangents(self, programs: _Programs, live: Ints, prices: Floats) -> Floats:
         """Put in the tangents that the optima violate, and guess what each box gains by them.
 
         Each takes the place of the inactive tangent that is farthest from it.
         """
         terms, values = self._tangents.terms, programs.values[live]
+        if not len(terms):
+            return np.zeros(len(live))
         first = len(self._polytope.cuts.forms)
         w, u = values[:, terms[:, 0]], values[:, terms[:, 1]]
         arguments = np.ascontiguousarray(programs.arguments[:, live])
-        touches = np.ascontiguousarray(np.clip(u, *arguments)[:, :, None])
-        rows, heights = (x[:, :, 0] for x in self._tangents.rows(arguments, touches))
+        touches = np.ascontiguousarray(np.minimum(np.maximum(u, arguments[0]), arguments[1]))
+        rows, heights = (x[:, :, 0] for x in self._tangents.rows(arguments, touches[:, :, None]))
         level = w + rows[:, :, 0] * u
         violations = np.maximum(rows[:, :, 2] - level, level - rows[:, :, 3])
         is_cut = violations > _NOISE * (np.abs(w) + np.abs(level))
         programs.errors[live, : len(terms)] = np.abs(level - heights)
         boxes, curves = np.nonzero(is_cut)
-        owners, new = live[boxes], touches[boxes, curves]
-        is_free = programs.sides[:, first:].reshape(-1, len(terms), _SLOTS)[owners, curves] == 0
-        slots = np.argmax(np.abs(programs.touches[owners, curves] - new) * is_free, axis=1)
-        programs.touches[owners, curves, slots] = new[:, 0]
-        programs.rows[owners, first + _SLOTS * curves + slots] = rows[boxes, curves]
-        prices = self._prices(programs.multipliers[live])[:, : len(terms)]
-        return np.where(is_cut, violations * prices, 0.0).sum(axis=1)
+        owners, new, places = live[boxes], touches[boxes, curves], first + _SLOTS * curves
+        is_free = programs.sides[owners[:, None], places[:, None] + np.arange(_SLOTS)] == 0
+        slots = np.argmax(np.abs(programs.touches[owners, curves] - new[:, None]) * is_free, axis=1)
+        programs.touches[owners, curves, slots] = new
+        programs.rows[owners, places + slots] = rows[boxes, curves]
+        return np.where(is_cut, violations * prices[:, : len(terms)], 0.0).sum(axis=1)
+
+    def _add_planes(
+        self, programs: _Programs, live: Ints, prices: Floats, least: Floats
+    ) -> Floats | float:
+        """Likewise for the pool, which takes the cuts that promise most beside the `least` gain."""
+        gradients, pool, values = self._gradients, self._pool, programs.values[live]
+        if not gradients:
+            return 0.0
+        sizes, terms = np.abs(programs.multipliers[live]), self._polytope.cuts.terms
+        is_quotient = (terms[:, 3] == _kernels.PRODUCT) & (
+            terms[:, 1] == gradients.columns[:, None]
+        )
+        worth = prices @ ((terms[:, 0] == gradients.columns[:, None]) | is_quotient).T
+        worth += sizes[:, pool.forms] @ (pool.owners[:, None] == np.arange(len(gradients.columns)))
+        gains = gradients.violations(values) * (worth + sizes[:, gradients.columns])
+        merits = (gains / least[:, None]).ravel()
+        best = np.argsort(-merits)[: len(pool) // 4]
+        if len(best := best[merits[best] > 0.1 / len(gradients.columns)]):
+            pool.add(gradients.cuts(values, *np.divmod(best, len(gradients.columns))))
+        self.work += len(live) * gradients.cost + 2 * _ROUND_WORK
+        return gains.sum(axis=1)
+
+    def _add_cycles(self, cycles: Cycles, values: Floats, least: Floats) -> Floats:
+        """For the lowest box only, and ever more seldom while that finds nothing."""
+        gains, lowest = np.zeros(len(values)), np.argmin(values[:, self._goals[0, 0]])
+        if least[lowest] < np.inf:
+            self._pool.add(cuts := cycles.cuts(values[lowest])[: len(self._pool) // 4])
+            gains[lowest], self._pause = (np.inf, 1) if cuts else (0.0, 2 * self._pause)
+            self.work += cycles.cost
+            self._cycles_due += self._pause * _PATIENCE * cycles.cost
+        return gains
 
     def _measure_pairs(self, programs: _Programs) -> None:
         terms = self._polytope.cuts.terms[len(self._tangents) :]
+        if not len(terms):
+            return
         w, u, v = (programs.values[:, terms[:, part]] for part in range(3))
         true = u * v
-        if (terms[:, 3] != _kernels.PRODUCT).any():
+        if terms[-1, 3] != _kernels.PRODUCT:
             true = np.where(terms[:, 3] == _kernels.MINIMUM, np.minimum(u, v), true)
             true = np.where(terms[:, 3] == _kernels.MAXIMUM, np.maximum(u, v), true)
         programs.errors[:, len(self._tangents) :] = np.abs(w - true)

@@ -11,11 +11,13 @@ from random_functions import EVERYTHING, RandomFunction, random_boxes
 import rigopt as ro
 from rigopt.api._input import objective_model
 from rigopt.expr._tape import Tape
+from rigopt.relaxation._cycles import Cycles
 from rigopt.relaxation._polytope import Polytope
 from rigopt.relaxation._tangents import Tangents
 from rigopt.relaxation.reformulation import reformulate
 from rigopt.search._plans import MinimumPlan
 from rigopt.search.engine import Budget, Tolerance
+from rigopt.search.steps._relaxation import Relaxation, tightest
 from rigopt.search.steps._relaxation_bound import Bounder
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a search silences NumPy
@@ -169,3 +171,58 @@ def test_a_convex_quadratic_form_needs_no_splits():
     for _ in range(3):
         lower = bound(goal).lower[0]
     assert 0.9 < lower * np.linalg.solve(Q, np.ones(3)).sum() <= 1
+
+
+JOINTLY_CURVED = [
+    lambda x, c: ro.sqrt((x[0] - c[0]) ** 2 + (x[1] + c[1] * x[2]) ** 2),
+    lambda x, c: ro.hypot(x[0] - c[0], x[1] - x[2]),
+    lambda x, c: (x[0] - c[0]) ** 2 / (x[1] + x[2]),
+    lambda x, c: -ro.sqrt(x[0] * x[1]),
+    lambda x, c: ro.log(ro.exp(c[0] * x[0]) + ro.exp(x[1] - x[2])),
+    lambda x, c: x[0] * ro.log(x[0] / x[1]),
+    lambda x, c: 1 / (x[0] * x[1] ** 1.5 * ro.sqrt(x[2])),
+    lambda x, c: -(x[0] ** 0.25) * x[1] ** 0.5 * x[2] ** 0.125,
+]
+
+
+@pytest.mark.parametrize("term", JOINTLY_CURVED)
+def test_planes_and_exponentials_keep_every_point(term, rng):
+    """Cuts that one box has asked for are in the programs of all others."""
+    c, cost = rng.uniform(0.5, 2, 2), rng.uniform(-0.5, 0.5, 3)
+
+    def f(x):
+        return term(x, c) + cost @ x
+
+    goal = goal_of(f, [(2.0**-10, 4)] * 3, lambda x: [sum(x) <= 11])
+    goal.work, goal.incumbent.bound = 10**9, np.inf
+    assert tightest(goal) is not goal.shared(Relaxation)
+    for _ in range(4):
+        x = rng.uniform(0.01, 3.5, (16, 3))
+        reach = rng.choice([0, 1e-3, 1, 9], (16, 1))
+        found = bound(goal, ro.Interval(x - reach, x + reach) & goal.box.outer)
+        values = [f(ro.Interval(each)) for each in x]
+        assert x in found.boxes and all(a <= y.hi for a, y in zip(found.lower, values, strict=True))
+
+
+def test_a_norm_needs_no_splits():
+    goal = goal_of(
+        "sqrt(x**2 + y**2 + z**2)", dict.fromkeys("xyz", (-9, 9)), ["x + 2*y + 2*z >= 3"]
+    )
+    goal.work = 10**9
+    assert 0.95 < max(bound(goal).lower[0] for _ in range(3)) <= 1
+
+
+def test_cycles_hold_at_every_corner_and_cut_off_their_point(rng):
+    """They are linear in each factor, so the corners decide."""
+    found = 0
+    for _ in range(30):
+        pairs = np.array([p for p in itertools.combinations(range(6), 2) if rng.random() < 0.6])
+        cycles = Cycles(np.column_stack([6 + np.arange(len(pairs)), pairs]))
+        corners = np.array(list(itertools.product((0, 1), repeat=6)))
+        corners = np.hstack([corners, corners[:, pairs].prod(axis=2)])
+        point = np.concatenate([np.full(6, 0.5), rng.choice([0, 0.1, 0.5], len(pairs))])
+        for columns, coefficients, limit, _ in cycles.cuts(point):
+            assert (corners[:, columns] @ coefficients >= limit).all()
+            assert point[columns] @ coefficients[:, 0] < limit
+            found += 1
+    assert found > 30

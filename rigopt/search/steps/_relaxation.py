@@ -12,15 +12,19 @@ from rigopt.expr._tape import Contraction, Tape
 from rigopt.interval import Interval
 from rigopt.interval._interval import choose, concatenate, point, replaced
 from rigopt.interval._numbers import Floats
+from rigopt.relaxation._cycles import Cycles
+from rigopt.relaxation._gradients import Gradients
 from rigopt.relaxation._planes import Planes
 from rigopt.relaxation._polytope import Polytope, Tightened
 from rigopt.relaxation.reformulation import Reformulation, reformulate
+from rigopt.rules import _operations as ops
 from rigopt.search.engine import (
     Goal,
     nonempty,
 )
 
 _REFORMULATION = 20_000  # work for each instruction, before a system is reformulated
+_LEAST_PRODUCTS = 20  # fewer are settled sooner by splitting than by cycles
 _NOTHING = Interval.empty()
 
 
@@ -29,7 +33,8 @@ class Relaxation:
 
     def __init__(self, goal: Goal, reformulation: Reformulation | None = None) -> None:
         self._goal, system = goal, goal.system
-        self._graph, self.nodes, self._zeros = reformulation or (system.graph, system.nodes, [])
+        given = reformulation or Reformulation(system.graph, system.nodes, [], {})
+        self._graph, self.nodes, self._zeros, self._convex = given
         self._tape = Tape(self._graph, self.nodes + self._zeros) if reformulation else system.tape
         # The work of tightening all bounds of one box; a guess until it is measured.
         self.tightening_cost = 15 * len(system.tape.variables) ** 3
@@ -39,10 +44,28 @@ class Relaxation:
     @cached_property
     def polytope(self) -> Polytope | None:
         """None if the programs would be too large."""
-        return Polytope.of(self._graph, self.nodes + self._zeros)
+        variables = self._tape.variables.tolist() if self._convex else []  # for tangent planes
+        return Polytope.of(self._graph, self.nodes + self._zeros + variables)
 
-    def _contract(self, boxes: Interval, targets: Interval) -> Contraction:
+    def gradients(self) -> Gradients | None:
+        """What makes tangent planes, if there are nodes for them."""
         assert self.polytope is not None
+        lifting = self.polytope.lifting
+        columns = set(lifting.nodes[: lifting.size].tolist())
+        signs = {node: sign for node, sign in self._convex.items() if node in columns}
+        return Gradients(self._graph, signs, self._goal.box.outer, lifting) if signs else None
+
+    def cycles(self) -> Cycles | None:
+        """What makes odd-cycle inequalities, if there are products for them."""
+        assert self.polytope is not None
+        if len(self.polytope.lifting.pairs.get(ops.MUL, ())) < _LEAST_PRODUCTS:
+            return None
+        return Cycles.of(self.polytope, self._contract(self._goal.box.outer[None]).ranges[0])
+
+    def _contract(self, boxes: Interval, targets: Interval | None = None) -> Contraction:
+        assert self.polytope is not None
+        if targets is None:
+            targets = Interval.entire(len(self.nodes) + len(self._zeros))
         self._goal.system.graph.watch()
         found = self._tape.contract(boxes, targets, 1, self.polytope.lifting.nodes)
         self._goal.work += 3 * found.work
@@ -51,8 +74,7 @@ class Relaxation:
     def take_tangents_at(self, x: Floats) -> None:
         """With cuts that touch at its minimiser, a convex problem needs no splitting."""
         if self.polytope is not None and x is not self._touched:
-            anything = Interval.entire(len(self.nodes) + len(self._zeros))
-            found = self._contract(point(x[None].copy()), anything)
+            found = self._contract(point(x[None].copy()))
             self._touched, self.tangents = x, found.ranges.lo[0]
 
     def solve(

@@ -8,8 +8,9 @@ import numpy as np
 
 from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
+from rigopt.interval._interval import from_any_bounds
 from rigopt.interval._numbers import Floats
-from rigopt.relaxation._approximation import OuterApproximation
+from rigopt.relaxation._approximation import Effort, OuterApproximation, Solved
 from rigopt.relaxation._blame import Blame
 from rigopt.rules import _operations as ops
 from rigopt.search.engine import (
@@ -57,40 +58,52 @@ class Bounder:
         goal, polytope, self._relaxation = self._goal, relaxation.polytope, relaxation
         assert polytope is not None
         self._lifting = lifting = polytope.lifting
-        self._forms = [lifting.form_of[node] for node in relaxation.nodes]
+        self._forms = np.array([lifting.form_of[node] for node in relaxation.nodes])
         is_integer = lifting.integer_forms(goal.box.integers)
         self._integers = np.flatnonzero(is_integer[: len(lifting.variables)])
-        self._approximation = OuterApproximation(polytope, self._forms[-1], is_integer)
+        makers = relaxation.gradients(), relaxation.cycles()
+        self._approximation = OuterApproximation(polytope, self._forms[-1], is_integer, *makers)
         self._blame = Blame(lifting, polytope.cuts.terms)
 
-    def __call__(
-        self, boxes: Interval, tickets: Ints, rounds: int = _ROUNDS, pivots: int | None = None
-    ) -> Bounded:
-        if (relaxation := tightest(goal := self._goal)) is not self._relaxation:
+    def __call__(self, boxes: Interval, tickets: Ints, rounds: int = _ROUNDS) -> Bounded:
+        goal = self._goal
+        if (relaxation := tightest(goal)) is not self._relaxation:
             self._adopt(relaxation)
-        variables = self._lifting.variables
+        approximation, spent = self._approximation, self._approximation.work
         if goal.incumbent.x is not None:
-            self._relaxation.take_tangents_at(goal.incumbent.x)
-        rows, ranges = self._relaxation.ranges(boxes)
-        options = self._relaxation.tangents, self._worthwhile, rounds, pivots
-        found = self._approximation.minimize(ranges, tickets[rows], *options)
-        goal.work += found.work
-        narrowed = goal.box.rounded_inward(narrowed_by(boxes, rows, variables, found.ranges))
-        lower, values = np.full(len(boxes), np.inf), np.full(len(boxes), np.nan)
-        points, violations = np.full(boxes.shape, np.nan), np.zeros(boxes.shape)
-        multipliers, tickets = np.zeros((len(boxes), len(self._forms))), tickets.copy()
-        lower[rows], tickets[rows] = found.ranges.lo[:, self._forms[-1]], found.tickets
-        lower[~nonempty(narrowed)] = np.inf
-        solved = ~any_side(~np.isfinite(found.values)) & ~any_side(~np.isfinite(found.multipliers))
-        rows, sides = rows[solved], np.ix_(rows[solved], variables)
-        values[rows] = found.values[solved, self._forms[-1]]
-        points[rows] = BY_MAGNITUDES.points(boxes.lo[rows], boxes.hi[rows])
-        points[sides] = found.values[solved, : len(variables)]
-        points = np.clip(points, boxes.lo, boxes.hi)
+            relaxation.take_tangents_at(goal.incumbent.x)
+            approximation.touch(relaxation.tangents)
+        rows, ranges = relaxation.ranges(boxes)
+        effort = Effort(rounds, self._worthwhile, goal.system.graph.watch)
+        found, tickets = approximation.minimize(ranges, tickets[rows], effort), tickets.copy()
+        goal.work, tickets[rows] = goal.work + approximation.work - spent, found.tickets
+        return Bounded(*self._proved(boxes, rows, found), *self._hints(boxes, rows, found), tickets)
+
+    def _proved(self, boxes: Interval, rows: Ints, found: Solved) -> tuple[Interval, Floats]:
+        ranges = from_any_bounds(found.ranges[:, :, 0] + 0.0, found.ranges[:, :, 1] + 0.0)
+        narrowed = narrowed_by(boxes, rows, self._lifting.variables, ranges)
+        narrowed, lower = self._goal.box.rounded_inward(narrowed), np.full(len(boxes), np.inf)
+        lower[rows] = ranges.lo[:, self._forms[-1]]
+        return narrowed, np.where(nonempty(narrowed), lower, np.inf)
+
+    def _hints(
+        self, boxes: Interval, rows: Ints, found: Solved
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        variables, count = self._lifting.variables, len(boxes)
+        solved = np.isfinite(found.values.sum(axis=1) + found.multipliers.sum(axis=1))
+        rows, at = rows[solved], found.values[solved]
+        values, points = np.full(count, np.nan), np.full(boxes.shape, np.nan)
+        multipliers, violations = np.zeros((count, len(self._forms))), np.zeros(boxes.shape)
+        if len(variables) < boxes.shape[1]:
+            points[rows] = BY_MAGNITUDES.points(boxes.lo[rows], boxes.hi[rows])
+        values[rows], points[rows[:, None], variables] = (
+            at[:, self._forms[-1]],
+            at[:, : len(variables)],
+        )
         multipliers[rows], multipliers[:, -1] = -found.multipliers[solved][:, self._forms], 1
-        violations[sides] = self._blame((found.errors * found.prices)[solved])
-        violations *= relative_widths(boxes, goal.box.outer)
-        return Bounded(narrowed, lower, values, points, multipliers, violations, tickets)
+        violations[rows[:, None], variables] = self._blame(found.losses[solved])
+        violations *= relative_widths(boxes, self._goal.box.outer)
+        return values, np.minimum(np.maximum(points, boxes.lo), boxes.hi), multipliers, violations
 
     def _worthwhile(self, values: Floats) -> Floats:
         """A round should close a share of the gap: a large one if a split on an integer is due."""
