@@ -22,7 +22,7 @@ from ._pivots import Pivots
 from ._postsolve import Definition
 
 # On their domains. A real power is left out for its jump at 0⁰.
-_CONTINUOUS = {ops.NEG, ops.ADD, ops.SUB, ops.MUL, ops.DIV, ops.POWER, ops.XLOGX, ops.SINC}
+_CONTINUOUS = {ops.NEG, ops.ADD, ops.SUB, ops.MUL, ops.DIV, ops.POWER, ops.XLOGX, ops.SINC, ops.SUM}
 _CONTINUOUS |= set(ops.FUNCTIONS.values()) - {ops.SIGN, ops.FLOOR, ops.CEIL, ops.ATAN2}
 
 
@@ -56,6 +56,8 @@ def _candidates(draft: Draft) -> list[_Candidate]:
     """At most one for each row."""
     pivots, found = Pivots(draft), []
     for row in draft.rows:
+        if draft.is_late():  # rows may share large formulas, which are walked for each
+            return []
         for variable, push in pivots.of(row):
             bounds = draft.bounds(variable)
             if bounds is not None and (node := _formula(draft, row, variable, push)) is not None:

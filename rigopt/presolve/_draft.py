@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -63,10 +63,12 @@ class Draft:
     the variables that were left after it.
     """
 
-    def __init__(self, model: Model, equality_tolerance: float) -> None:
+    def __init__(
+        self, model: Model, equality_tolerance: float, is_late: Callable[[], bool]
+    ) -> None:
         assert model.objective is not None
         self.graph, self.box, self.objective = model.graph, model.box, model.objective
-        self.tolerance = Fraction(equality_tolerance)
+        self.tolerance, self.is_late = Fraction(equality_tolerance), is_late
         self.rows = [self.row(constraint) for constraint in model.constraints]
         self.stages: list[list[Definition]] = []
 

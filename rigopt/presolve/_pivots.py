@@ -14,6 +14,7 @@ from ._draft import Draft, Row
 from ._postsolve import Definition
 
 _MOST_CANCELLATION = 10**8  # half of the digits
+_MOST_FILL = 64  # the terms that one substitution may add to other rows
 
 
 class Pivots:
@@ -31,7 +32,8 @@ class Pivots:
             yield from ((v, 0) for v in variables if self._is_alone(v))
             if len(row.terms) == 2 and all(map(self._draft.is_variable, row.terms)):
                 yield from ((v, 0) for v in variables if self._keeps_digits(row, v))
-            yield from ((v, 0) for v in variables[:1] if self._is_only_a_name(row, v))
+            sparse = (v for v in variables[:1] if self._fill(row, v) <= _MOST_FILL)
+            yield from ((v, 0) for v in sparse if self._is_only_a_name(row, v))
         elif not row.is_strict:
             # The proof needs this: the objective pushes v one way, and no other row stops it.
             costs = self._costs
@@ -57,6 +59,9 @@ class Pivots:
     def _is_alone(self, variable: int) -> bool:
         """Whether it is in one row, and in no nonlinear term."""
         return self._uses[variable] == 1 and variable not in self._nonlinear
+
+    def _fill(self, row: Row, variable: int) -> int:
+        return (self._uses[variable] - 1) * (len(row.terms) - 2)
 
     def _keeps_digits(self, row: Row, variable: int) -> bool:
         """As 1 − y, a variable cannot be told from zero below 1e-16, which a logarithm may need."""

@@ -39,10 +39,10 @@ def presolve(
     """
     if len(model.graph) > _MOST_NODES or is_late():
         return None
-    draft, is_reduced = Draft(model, equality_tolerance), False
+    draft, is_reduced, work = Draft(model, equality_tolerance, is_late), False, 0
     try:
-        for _ in range(_MOST_WORK // len(model.graph)):
-            if not draft.rows or is_late() or not any(step(draft) for step in _REDUCTIONS):
+        while draft.rows and (work := work + len(draft.graph)) < _MOST_WORK and not is_late():
+            if not any(reduction(draft) for reduction in _REDUCTIONS):
                 break
             is_reduced = True
     except InfeasibleError:
@@ -57,7 +57,7 @@ def _merge_powers(draft: Draft) -> bool:
     nodes = [row.constraint.node for row in draft.rows]
     if not (twins := merged_powers(graph, [draft.objective, *nodes], draft.box.outer)):
         return False
-    spared = [draft.variables_in([node]) <= integers for node in nodes]
+    spared = [bool(integers) and draft.variables_in([node]) <= integers for node in nodes]
     before = draft.rows
     draft.replace(twins)
     draft.rows = [a if flag else b for a, b, flag in zip(before, draft.rows, spared, strict=True)]

@@ -46,10 +46,17 @@ class PresolvedMinimization(Minimization):
                 trouble = choose(trouble.is_empty, postsolve.box.outer, trouble)
             if x is not None:
                 x = postsolve.lift_point(x)
-                if not (value := postsolve.value(x)).is_empty:
-                    minimum, fun = holding(minimum, value, self.goal.tolerance)
+                minimum, fun = self._at_lifted_point(x, found)
         candidates = in_order(candidates[nonempty(candidates)])
         return Findings(minimum, in_order(minimizers), candidates, trouble, x, fun)
+
+    def _at_lifted_point(self, x: Floats, found: Findings) -> tuple[Interval, float | None]:
+        """The minimum and `fun`. If rounding x has spoilt its value, they stay as they were."""
+        if not (value := self._postsolve.value(x)).is_empty and np.isfinite(value.mag):
+            minimum, fun = holding(found.minimum, value, self.goal.tolerance)
+            if fun <= minimum.hi:
+                return minimum, fun
+        return found.minimum, found.fun
 
     def save(self, record: Record) -> None:
         state, postsolve = self._state(), self._postsolve
