@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from sys import float_info
 
 from ._draft import Draft, InfeasibleError, Limit, Row
 from ._postsolve import Definition
+
+_LARGEST = int(float_info.max)
 
 
 def rows_to_bounds(draft: Draft) -> bool:
@@ -38,9 +41,12 @@ def _absorb(draft: Draft, row: Row, bounds: dict[int, tuple[Limit, Limit]]) -> b
     lo, hi = row.limits_over(row.terms[variable])
     if is_integer:
         lo, hi = -_whole_below(-lo, row.is_strict), _whole_below(hi, row.is_strict)
-    lo, hi = bounds[variable] = max(lo, before[0]), min(hi, before[1])
+    lo, hi = max(lo, before[0]), min(hi, before[1])
     if lo > hi:
         raise InfeasibleError
+    if lo > _LARGEST or hi < -_LARGEST:  # a side must hold a double
+        return False
+    bounds[variable] = lo, hi
     return True
 
 

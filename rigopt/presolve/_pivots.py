@@ -14,6 +14,8 @@ from ._draft import Draft, Row
 from ._postsolve import Definition
 
 _MOST_CANCELLATION = 10**8  # half of the digits
+_LONGEST_CHAIN = 3  # of definitions, each in terms of the last
+_WIDEST = 3  # so many variables of a row are tried as names for the rest of it
 _MOST_FILL = 64  # the terms that one substitution may add to other rows
 
 
@@ -32,7 +34,7 @@ class Pivots:
             yield from ((v, 0) for v in variables if self._is_alone(v))
             if len(row.terms) == 2 and all(map(self._draft.is_variable, row.terms)):
                 yield from ((v, 0) for v in variables if self._keeps_digits(row, v))
-            sparse = (v for v in variables[:1] if self._fill(row, v) <= _MOST_FILL)
+            sparse = (v for v in variables[:_WIDEST] if self._fill(row, v) <= _MOST_FILL)
             yield from ((v, 0) for v in sparse if self._is_only_a_name(row, v))
         elif not row.is_strict:
             # The proof needs this: the objective pushes v one way, and no other row stops it.
@@ -41,15 +43,20 @@ class Pivots:
             yield from ((v, 1 if costs[v] < 0 else -1) for v in pushed)
 
     def worth_branching(self, definitions: Sequence[Definition]) -> set[int]:
-        """Variables to keep, lest the nonlinear terms come to have more of them.
+        """Variables of nonlinear terms that the search had better keep, so that it can split them.
 
-        In −t² with t = Σ aᵢ·yᵢ, it is t that should be split.
+        In −t² with t = Σ aᵢ·yᵢ, splitting t does what would take splitting every y. So does
+        splitting the states of a trajectory, which form a long chain of definitions.
         """
-        inner = {v: node for v, node, _ in definitions if v in self._nonlinear}
+        inputs = {v: self._draft.variables_in([node]) for v, node, _ in definitions}
+        inner = {v for v in inputs if len(inputs[v]) > 1 and v in self._nonlinear}
         if not inner:
-            return set()
-        newcomers = self._draft.variables_in(inner.values()) - self._nonlinear
-        return set(inner) if len(newcomers) > len(inner) else set()
+            return inner
+        newcomers = set().union(*(inputs[v] for v in inner)) - self._nonlinear
+        deep = set(inputs)
+        for _ in range(_LONGEST_CHAIN):
+            deep = {v for v in deep if not deep.isdisjoint(inputs[v])}
+        return inner if deep & inner or 2 * len(newcomers) > len(inner) else set()
 
     @cached_property
     def _nonlinear(self) -> set[int]:

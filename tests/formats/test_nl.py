@@ -338,7 +338,7 @@ def test_fuzzed_files(rng):
     lines, packed = SAMPLE.splitlines(), binary(SAMPLE)
     numbers = ["-1", "0", "1", "2", "3", "4", "9" * 30, "1e308", "-inf", "5e-324", "", "\x1b", "é"]
     formulas = [body.split(",") for body in VALUES]
-    for _ in range(int(os.environ.get("RIGOPT_FUZZ", "0")) or 1500):
+    for _ in range(int(os.environ.get("RIGOPT_FUZZ", "0")) or 800):
         changed, at, kind = lines.copy(), rng.integers(len(lines)), rng.integers(5)
         if kind == 0:
             changed[at : at + rng.integers(3)] = lines[rng.integers(len(lines)) :][

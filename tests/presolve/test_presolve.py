@@ -31,6 +31,7 @@ def holds(interval, value):
         ("x*y", XY, ["3*x <= 1", "y/7 >= -0.1"], (2, 0), (2, 0)),
         ("x*y", XY, ["3*x = 1"], (1, 0), (2, 0)),
         ("x*y", XY, ["x < 1"], None, None),
+        ("x^2", {"x": FREE}, ["x >= 1e400"], None, None),
         ("x*y", XY, ["x^2 + y <= 1", "2*y + 2*x^2 <= 3"], (2, 1), (2, 1)),
         ("x*y", XY, ["x^2 + y^2 <= 1", "2*y^2 + 2*x^2 >= 2"], (2, 1), None),
         ("x*y", XY, ["x^2 + y^2 = 1", "x*y = 0.1", "x^2 + y^2 + x*y = 1.1"], (2, 2), None),
@@ -69,6 +70,14 @@ def test_contradictions_need_no_bounds(constraints):
     result = ro.minimize("z", dict.fromkeys("xyz", FREE), constraints=constraints, max_boxes=10)
     assert result.status == "infeasible"
     assert "constraints" in result.message
+
+
+def test_the_states_of_a_trajectory_stay():
+    def dynamics(z):
+        return z[1:7] == z[:6] + np.sin(z[:6] * z[7:])
+
+    box = [(0, 1)] + [FREE] * 6 + [(-1, 1)] * 6
+    assert size(lambda z: np.sum(np.cos(z)), box, dynamics) is None
 
 
 def test_a_dropped_formula_must_still_be_defined():
