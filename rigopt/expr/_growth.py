@@ -107,6 +107,10 @@ class _Factoring:
             return self._exp(degree, self._times(LN2, twin), node)
         if op is ops.EXPM1 and degree > 0 and (power := self._exp(degree, twin, node)):
             return (_FAST, self._plus(-(self._t**-_FAST), power[1])) if power[0] > 0 else None
+        if op in (ops.COSH, ops.SINH) and degree > 0:
+            return self._hyperbolic(degree, twin, node)
+        if op is ops.REAL_POWER and (base := self._old.constants.get(argument)) and base.lo > 0:
+            return self._exponential(node)
         if op is ops.LOG and degree:
             return _SLOW, self._log(degree, twin)
         if op in _LOGS_OF_BASES and degree:
@@ -118,6 +122,25 @@ class _Factoring:
         if op is ops.XLOGX and degree:
             return degree + _SLOW, apply(self.new, ops.MUL, twin, self._log(degree, twin))
         return None
+
+    def _exponential(self, node: int) -> tuple[Fraction, int] | None:
+        """c^y = exp(y·log c), for a constant c > 0."""
+        _, base, exponent = self._old.nodes[node]
+        if (degree := self.degrees.get(exponent, _ZERO)) <= 0:
+            return None
+        rate = apply(self.new, ops.LOG, self.twins[base])
+        return self._exp(degree, apply(self.new, ops.MUL, rate, self.twins[exponent]), node)
+
+    def _hyperbolic(self, degree: Fraction, twin: int, node: int) -> tuple[Fraction, int] | None:
+        """cosh y and |sinh y| are both within 1 of exp(|y|)/2, and sinh y has the sign of y."""
+        new = self.new
+        if (power := self._exp(degree, apply(new, ops.ABS, twin), node)) is None:
+            return None
+        rest = self._some(Interval(-1, 1) * self._t**-_FAST, node)
+        size = apply(new, ops.ADD, rest, self._times(Interval(0.5), power[1]))
+        if self._old.op(node) is ops.COSH:
+            return _FAST, size
+        return _FAST, apply(new, ops.MUL, apply(new, ops.SIGN, twin), size)
 
     def _log(self, degree: Fraction, twin: int) -> int:
         """log(t^degree·g)/t^s = log(g)/t^s + degree·log(t)/t^s, and 0 ≤ log t ≤ t^s/(2s)."""
