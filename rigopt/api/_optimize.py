@@ -129,8 +129,9 @@ class Task:
 
     def _unbounded(self, found: Findings, words: Words) -> Unbounded | None:
         model = self._model
-        if found.minimum.lo > -np.inf or model.objective is None:
+        if found.minimum.is_empty or self._tolerance.is_met(found.minimum):
             return None
+        assert model.objective is not None
         objective = Tape(model.graph.copy(), [model.objective])
         return diagnose(found, objective, 1.0 if words is LOWEST else -1.0, model.box)
 

@@ -1,4 +1,4 @@
-"""What can be said of a minimum that has no finite lower bound. No proof rests on this."""
+"""What can be said of a lower bound that is infinite, or that fails far out. It proves nothing."""
 
 from __future__ import annotations
 
@@ -13,10 +13,12 @@ from rigopt.model._box import Box
 from rigopt.search.minimum._findings import Findings
 
 _EXTREME = 1e30  # a coordinate beyond this, or below its reciprocal, has run away
+_FAR = 1e15  # and beyond this, its rounding errors hide all that is of moderate size
 _ABYSS = -1e100  # a value that is evidence by itself
 
 
 class Unbounded(NamedTuple):
+    is_infinite: bool
     has_evidence: bool  # the search has followed ever lower feasible values as far as doubles go
     variables: list[int]  # those without a finite range, where the lower bound fails
 
@@ -47,5 +49,6 @@ def diagnose(found: Findings, objective: Tape, sign: float, box: Box) -> Unbound
             found.x is not None and _keeps_falling(objective, sign, found.x, box)
         )
     where = box.outer if found.trouble is None else found.trouble
-    is_open = np.isinf(box.outer.mag) & (where.mag > _EXTREME)
-    return Unbounded(has_evidence, np.flatnonzero(is_open).tolist())
+    is_open = np.isinf(box.outer.mag) & (where.mag > _FAR)
+    is_infinite = found.minimum.lo == -np.inf
+    return Unbounded(is_infinite, is_infinite and has_evidence, np.flatnonzero(is_open).tolist())

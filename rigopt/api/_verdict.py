@@ -38,7 +38,7 @@ class Setting(NamedTuple):
     has_equalities: bool
     locate: bool
     overflows: bool  # a bound is infinite, although the function is proved bounded
-    unbounded: Unbounded | None  # if that bound is infinite
+    unbounded: Unbounded | None  # unless the tolerance is met
 
 
 _NAMED = 8  # variables in one message
@@ -73,7 +73,10 @@ def judge(
         )
     if stopped is not None:
         more = " No feasible point is proved yet." * (findings.x is None)
-        if (unbounded := setting.unbounded) and (unbounded.has_evidence or unbounded.variables):
+        unbounded = setting.unbounded
+        if unbounded and (
+            unbounded.has_evidence or (unbounded.is_infinite and unbounded.variables)
+        ):
             more += " " + _without_bound(unbounded, setting, "")
         return _at_limit(stopped, more)
     return Verdict(Status.UNRESOLVED, _obstacle(findings, setting))
@@ -127,10 +130,11 @@ def _without_bound(unbounded: Unbounded, setting: Setting, near: str) -> str:
         )
     shown = [f"x[{i}]" if names is None else printable(names[i]) for i in variables[:_NAMED]]
     rest = f" and {len(variables) - _NAMED} more" * (len(variables) > _NAMED)
-    return (
-        f"No finite {words.bound} was found, though there may be one. Give finite bounds to the "
-        f"variables that lack them: {', '.join(shown)}{rest}."
-    )
+    if unbounded.is_infinite:
+        cause = f"No finite {words.bound} was found, though there may be one."
+    else:
+        cause = f"The {words.extreme} could not be narrowed to the tolerance towards infinity."
+    return f"{cause} Give finite bounds to the variables that lack them: {', '.join(shown)}{rest}."
 
 
 def _obstacle(findings: Findings, setting: Setting) -> str:
@@ -157,8 +161,8 @@ def _obstacle(findings: Findings, setting: Setting) -> str:
             f"The function is bounded {words.direction}, but its values or the terms that make "
             f"them up are beyond the range of doubles{near}: rescale it."
         )
-    if setting.unbounded is not None:
-        return _without_bound(setting.unbounded, setting, near)
+    if (unbounded := setting.unbounded) and (unbounded.is_infinite or unbounded.variables):
+        return _without_bound(unbounded, setting, near)
     if setting.constrained:
         return (
             f"The {words.extreme} could not be narrowed to the tolerance{near}. Points there are "

@@ -34,3 +34,25 @@ def test_the_variables_without_bounds_are_named():
     box = {"x": LINE, "y": (0, 1)}
     result = ro.minimize("x*sin(x)^2 + x*cos(x)^2 - x + y", box, max_boxes=2000)
     assert "No finite lower bound" in result.message and result.message.endswith("lack them: x.")
+
+
+def test_so_are_those_that_keep_a_finite_bound_wide():
+    box = {"x": LINE, "y": (0, 1)}
+    result = ro.minimize("max(x*y - y*(x + 1), -2) + y^2", box, constraints="x*y <= x^2")
+    assert result.status == "unresolved" and result.message.endswith("lack them: x.")
+
+
+@pytest.mark.parametrize(
+    ("f", "least"),
+    [("cosh(x) - 1 - x^2/2 + x^4", 0), ("x*sinh(x) - x^2/2", 0), ("2^x + 0.5^x - x^2/4", 2)],
+)
+def test_exponentials_outgrow_powers(f, least):
+    result = ro.minimize(f, {"x": LINE})
+    assert result.success and least in result.minimum
+
+
+@pytest.mark.parametrize(
+    "f", ["x^8 + 1e-300*sinh(x/1e6)", "x^8 - cosh(x/1e6)", "x^8 - 0.999999^x", "2^x + 1e-30*x"]
+)
+def test_and_are_not_overlooked_far_out(f):
+    assert ro.minimize(f, {"x": LINE}, max_boxes=3000).minimum.lo == -math.inf

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
 from rigopt.ad._objective import Objective
@@ -37,6 +35,7 @@ class FeasibleIncumbent(Incumbent):
         super().__init__(objective, box, plain_cost)
         self._evaluation_cost = 50_000 + 2 * plain_cost  # the first part is SLSQP's Python
         self._system, self._feasibility = system, Feasibility(system, box)
+        self._unproved: set[int] = set()  # descents end at the same points again and again
         self._interior = InteriorPoint(system)
         self._iterations, self._iteration_cost = 0, 120_000 + plain_cost // 2  # of that method
 
@@ -66,7 +65,9 @@ class FeasibleIncumbent(Incumbent):
         # Degenerate solutions, which have no feasible neighbourhood, are often round numbers.
         rounded = np.nan_to_num(np.concatenate([np.round(given, 2), np.round(given, 6)]))
         self.evaluate(np.concatenate([points, rounded]))
-        if len(points) and (self._system.equations or self._box.integers):
+        if not len(points) and self.x is None:  # there may be no room for margins
+            self._prove_near(given[0], _NEAR[0])
+        elif len(points) and (self._system.equations or self._box.integers):
             values = self.judge(point(points))[0].hi
             for best in np.argsort(values)[:_PROOFS]:
                 if values[best] < self.bound:
@@ -78,11 +79,17 @@ class FeasibleIncumbent(Incumbent):
         if (face := settle(self._system, self._box, x, near)) is None:
             return
         self.evaluate(face.x[None])
-        if self.judge(point(face.x[None]))[0].hi[0] < self.bound:
-            self.evaluations += 10
-            with suppress(VerificationError):
-                enclosure = self._feasibility.enclose(face)
-                self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
+        key = hash((face.x.astype(np.float32).tobytes(), face.is_pinned.tobytes(), *face.is_held))
+        if key in self._unproved or not self.judge(point(face.x[None]))[0].hi[0] < self.bound:
+            return
+        self.evaluations += 10
+        try:
+            enclosure = self._feasibility.enclose(face)
+        except VerificationError:
+            self._unproved.add(key)
+            self.evaluations += 20  # a failure has gone through all the exact methods
+        else:
+            self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
 
     def _secure(self, x: Floats) -> bool:
         """Offer feasible points near a local solver's. True if the bound is then about as low."""
@@ -111,8 +118,9 @@ class FeasibleIncumbent(Incumbent):
             self.evaluations += 2 * count + 10
             if has_converged and self._secure(end):
                 return end
-            if near is None and not box.integers:  # a small search is often over before it pays
-                self.repair(end[None])
+            self.repair(end[None])
+            # With a point to go on, a small search is often over before the costlier method pays.
+            if self.x is not None and near is None and not box.integers:
                 return end
         for part in [left] if near is None else [left, near]:
             lo, hi = np.clip(part.lo, lo, hi), np.clip(part.hi, lo, hi)
