@@ -62,4 +62,5 @@ nav:
       - internals/search.md
       - internals/least-squares.md
       - internals/presolve.md
+      - internals/feasible-points.md
       - internals/methods.md
