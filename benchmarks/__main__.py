@@ -13,6 +13,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 from . import (
     cases,
     convex,
+    data,
     fits,
     growth,
     minlplib,
@@ -36,6 +37,7 @@ SECTIONS = {
     "systems": searches.systems,
     "constrained": searches.constrained,
     "fits": fits.fits,
+    "data": data.decay,
     "convex": convex.convex,
     "replay": replay.replay,
     "ranges": polynomials.ranges,

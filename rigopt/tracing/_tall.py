@@ -132,7 +132,8 @@ def elementwise(origin: Any, function: Callable[..., Any], *arrays: Any) -> Any:
     is_large = any(has_many_rows(origin, array.shape) for array in arrays)
     if is_large and _any_lazy(arrays) and (result := _blank(arrays)).size:
         return _filled(origin, function, arrays, result)
-    return np.frompyfunc(function, len(arrays), 1)(*arrays)
+    with np.errstate(all="ignore"):  # NumPy would report the flags that our own kernels leave
+        return np.frompyfunc(function, len(arrays), 1)(*arrays)
 
 
 def total(origin: Any, terms: Any) -> Any:
