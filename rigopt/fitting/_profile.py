@@ -21,13 +21,11 @@ from rigopt.model._constraint import pair_off
 from rigopt.model._model import Model
 from rigopt.search._minimization import Minimization
 from rigopt.search.engine import Budget, Stop, Tolerance
-from rigopt.search.steps._least_squares import squares_of
 
 _EXACTLY = Tolerance(0.0, 0.0)
 _NOISE = 64  # a value counts as above the threshold only by this many times its rounding errors
 _GROWTH, _MOST_STRIDES = 4, 60  # of the strides along a profile that stays low
 _WIDENING = 4  # of the margin, after a search that neither closes nor gets much further
-_STEPS = 100  # of one descent
 _FAR = 4.0  # the height of a profile where it has no value, in units of the threshold's
 
 
@@ -137,16 +135,8 @@ class Profiles:
         search = Minimization(
             self._objective, part, _EXACTLY, self._budget, system=self._system, separates=False
         )
-        lo, hi = part.outer.lo, part.outer.hi
-        start = part.rounded(np.clip(np.nan_to_num(end.start_at(position)), lo, hi))
-        if sums := squares_of(search.goal):  # Gauss-Newton follows a thin valley best
-            room = [np.where(part.is_integer, start, ends)[None] for ends in (lo, hi)]
-            method = sums[0].gauss_newton
-            start = method.descend(start[None], room[0], room[1], _STEPS, self._budget.check)[0][0]
-        if sums and self._system is None and not part.integers:
-            search.goal.incumbent.evaluate(start[None])
-        else:
-            search.try_point(start)
+        start = np.nan_to_num(end.start_at(position))
+        search.try_point(np.clip(start, part.outer.lo, part.outer.hi))
         return search
 
     def _is_excluded(self, end: _End, position: float) -> bool:

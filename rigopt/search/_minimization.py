@@ -33,6 +33,7 @@ from .minimum._goal import Found, MinimumGoal
 from .minimum._integer_goal import IntegerGoal
 from .minimum._state import PHASES, State
 from .steps import FOR_INTEGERS, FOR_MINIMUM
+from .steps._hint import descend_from_hint
 
 # Locating may examine as many boxes as the search before it, and at least as many as take this
 # many instructions, or this many boxes if that is fewer.
@@ -97,7 +98,7 @@ class Minimization:
         def descend() -> None:
             incumbent.evaluate(x[None])
             self._budget.check()
-            incumbent.descend_from(x)
+            descend_from_hint(self.goal, x)
 
         self.driver.guard(self._graph, descend)  # whatever stops this will stop `run` too
         incumbent.evaluations = spent  # so that a poor hint delays no other local search
