@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 
 from flint import fmpq
 
@@ -143,11 +144,8 @@ class Consequences:
             return self._product(arguments[0], arguments[-1])
         if op is ops.DIV:
             return self._product(arguments[0], self._reciprocal(arguments[1]))
-        if op is ops.POWER and (k := graph.exact(graph.nodes[node][2])) in range(_MAX_EXPONENT + 1):
-            power = _constant(_ONE)
-            for _ in range(int(k)):
-                power = self._product(power, arguments[0])
-            return power
+        if op is ops.POWER and (k := _value(arguments[1])) and k in range(_MAX_EXPONENT + 1):
+            return reduce(self._product, [arguments[0]] * int(k))
         return self._operation(op, arguments)
 
     def _reciprocal(self, p: Polynomial) -> Polynomial:

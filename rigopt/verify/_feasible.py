@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -90,10 +91,16 @@ class Feasibility:
 
     def __init__(self, system: System, box: Box) -> None:
         self._system, self._box, self._sums = system, box, Sums(system.graph)
-        self._ends = [tuple(map(_rational, ends)) for ends in box.exact]
+        self._is_narrow = box.inner_lo > box.inner_hi  # no double is known to be in the range
+
+    @cached_property
+    def _ends(self) -> list[tuple[Rational | None, Rational | None]]:
+        return [(_rational(low), _rational(high)) for low, high in self._box.exact]
 
     def enclose(self, face: Face) -> Interval:
         """A thin box that holds a feasible point, or VerificationError."""
+        if not np.isfinite(face.x).all():
+            raise VerificationError("the point is beyond the range of doubles")
         values = self._exact_values(face.x)
         with suppress(VerificationError, TooLongError):
             return self._by_subsystem(face, values)
@@ -146,7 +153,7 @@ class Feasibility:
         change = system.jacobian.roughly(point(elsewhere[None]))[0] - matrix
         is_curved = (np.abs(change) > 1e-12 * np.abs(matrix))[:, unit > 0].any(axis=1)
         is_equation = np.arange(len(system)) < system.equations
-        can_wait = is_equation if system.targets.hi[0] > 0 else ~is_equation
+        can_wait = is_equation if system.targets.hi[: system.equations].any() else ~is_equation
         is_steep = np.abs(matrix) @ unit > 1e-12 * (np.abs(matrix) @ reach)
         rows = matrix * unit * (face.is_held & is_steep)[:, None]
         chosen = _independent_rows(rows, 2 * can_wait + is_curved)
@@ -159,7 +166,7 @@ class Feasibility:
     def _by_subsystem(self, face: Face, values: Values) -> Interval:
         start = self._around(values)
         chosen, basic = self._subsystem(face, start)
-        if (basic & self._box.is_integer).any() or not all(i in values for i in basic.nonzero()[0]):
+        if (basic & (self._box.is_integer | self._is_narrow)).any():
             raise VerificationError("a variable that cannot move would have to")
         proved, boxes = Equations(self._system, basic, chosen).isolate(start[None])
         if not proved[0]:
@@ -176,11 +183,11 @@ class Feasibility:
         if any(values[i] % 1 for i in box.integers if i in values):
             raise VerificationError("an integer variable is not whole")
         is_inside = (box.inner_lo <= enclosure.lo) & (enclosure.hi <= box.inner_hi)
-        is_inside |= (box.inner_lo > box.inner_hi) & ~np.isin(range(box.dimension), list(values))
+        is_inside |= self._is_narrow & ~np.isin(range(box.dimension), list(values))
         for i in np.flatnonzero(~is_inside).tolist():
             is_inside[i] = i in values and self._is_in_range(i, values[i])
         ranges, grades = system.tape.evaluate(enclosure[None])
-        is_open = ~(system.holds(ranges, grades)[0] | chosen)
+        is_open = ~(system.holds(ranges, grades)[0] | (chosen & ~system.is_strict))
         if system.fails(ranges).any():
             raise VerificationError("a constraint is violated")
         if is_open.any() or not is_inside.all():

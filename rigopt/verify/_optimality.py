@@ -151,6 +151,8 @@ class _Proof:
         self._levels = np.concatenate([np.zeros(n), levels])[self._unknown]
 
         guess = np.concatenate([x, multipliers[:-n]])[self._unknown]
+        if not np.isfinite(guess).all():
+            raise VerificationError("the point or its multipliers are beyond the range of doubles")
         self._solution = self._known
         if len(guess):
             guess = newton(self._residual, self._matrix, guess, steps=12)

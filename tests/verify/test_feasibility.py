@@ -169,3 +169,21 @@ def test_everyday_problems_of_exact_feasibility(shared):
             assert result.status == "infeasible"
         else:
             assert result.success and Fraction(row["answer"]) in result.minimum
+
+
+def test_the_best_point_is_feasible_itself_if_there_is_room(rng):
+    weights = rng.integers(1, 9, 20)
+
+    def constraints(x):
+        return [x[i] * x[i + 1] * 3 >= 1 for i in range(19)]
+
+    box = [("0.1", 9)] * 20
+    result = ro.minimize(lambda x: weights @ x, box, constraints=constraints, max_boxes=10)
+    x = [Fraction(coordinate) for coordinate in result.x]
+    assert all(constraints(x)) and min(x) >= Fraction("0.1")
+
+
+def test_a_point_beyond_the_doubles_is_not_offered(monkeypatch):
+    monkeypatch.setattr("rigopt.search._plans.presolve", lambda *_: None)
+    result = ro.minimize("-x", {"x": (None, None)}, constraints="x = 1e400", max_boxes=500)
+    assert not result.success and result.minimum.lo == -np.inf

@@ -25,11 +25,12 @@ _PROOFS = 2  # for one call
 _NEAR = 1e-7, 1e-4, 1e-10, 1e-14
 _LOSS = 1e-8  # of the objective, relative to 1 + its size, that a proof of feasibility may cost
 _FEW = 15  # variables, up to which SLSQP is quicker than the interior-point method
-_ITERATIONS = 150
+_ITERATIONS = 150  # of that method
+_EARLY = 200  # evaluations: a search that has a point is often over before that method would pay
 
 
 class FeasibleIncumbent(Incumbent):
-    """With equations, `x` is within rounding errors of a feasible point, and `value` holds both."""
+    """Without an interior, `x` is within rounding errors of a feasible point; `value` has both."""
 
     def __init__(self, objective: Objective, box: Box, system: System, plain_cost: int) -> None:
         super().__init__(objective, box, plain_cost)
@@ -89,7 +90,27 @@ class FeasibleIncumbent(Incumbent):
             self._unproved.add(key)
             self.evaluations += 20  # a failure has gone through all the exact methods
         else:
-            self._offer(enclosure.mid, self.judge(enclosure[None])[0][0])
+            self._offer_enclosed(enclosure)
+
+    def _offer_enclosed(self, enclosure: Interval) -> None:
+        value, targets = self.judge(enclosure[None])[0][0], self._system.targets
+        if not (targets.lo == targets.hi).any():  # then a point of doubles may be feasible itself
+            starts = np.tile(enclosure.mid, (len(_FINE_MARGINS), 1))
+            self.evaluate(points := project(self._system, self._box, starts, _FINE_MARGINS))
+            if self.judge(point(points))[1].any():
+                self._take(enclosure, value)
+                return
+        self._offer(self._middle(enclosure), value)
+
+    def _middle(self, enclosure: Interval) -> Floats:
+        """On the inner side of a bound that is not a double."""
+        return self._box.feasible(enclosure.mid[None]).mid[0]
+
+    def _take(self, enclosure: Interval, value: Interval) -> None:
+        """The box holds a feasible point. Its middle does not replace a point that is as good."""
+        if self.x is None or self.value.lo > value.hi + 1e-9 * (1 + value.mag):
+            self._offer(self._middle(enclosure), value)
+        self.bound = min(self.bound, value.hi)
 
     def _secure(self, x: Floats) -> bool:
         """Offer feasible points near a local solver's. True if the bound is then about as low."""
@@ -101,10 +122,10 @@ class FeasibleIncumbent(Incumbent):
                 self._prove_near(x, near)
         return bool(self.bound <= enough)
 
-    def descend_from(self, x: Floats, near: Interval | None = None) -> Floats:
+    def descend_from(self, x: Floats, region: Interval | None = None) -> Floats:
         """Round the integer variables, and offer a local minimiser in the others, found from x.
 
-        The interior-point method soon forgets its start, so it may be kept to a box `near` x.
+        The interior-point method soon forgets its start, so it may be kept to a `region`.
         """
         system, box = self._system, self._box
         if system.jacobian is None or not len(self._viable(x[None])):
@@ -116,16 +137,15 @@ class FeasibleIncumbent(Incumbent):
         if np.count_nonzero(lo < hi) <= _FEW:
             end, count, has_converged = descend(system, x, lo, hi, iterations=40 + 2 * len(x))
             self.evaluations += 2 * count + 10
-            if has_converged and self._secure(end):
+            if self._secure(end) and has_converged:
                 return end
-            self.repair(end[None])
-            # With a point to go on, a small search is often over before the costlier method pays.
-            if self.x is not None and near is None and not box.integers:
+            if self.x is not None and self.evaluations < _EARLY and not box.integers:
                 return end
-        for part in [left] if near is None else [left, near]:
+        for part in [left] if region is None else [left, region]:
             lo, hi = np.clip(part.lo, lo, hi), np.clip(part.hi, lo, hi)
         end, is_hopeless = self.descend_within(x, lo, hi)
         if not is_hopeless:
+            self._prove_near(end, _NEAR[0])  # it ends slightly inside all that should be active
             self._secure(end)
         return end
 
@@ -142,6 +162,4 @@ class FeasibleIncumbent(Incumbent):
     def adopt(self, enclosure: Interval, value: Interval) -> None:
         """The box holds a feasible point, which rounding may make infeasible."""
         self.repair(np.tile(enclosure.mid, (len(_FINE_MARGINS), 1)), _FINE_MARGINS)
-        if self.x is None or self.value.lo > value.hi + 1e-9 * (1 + value.mag):
-            self._offer(enclosure.mid, value)
-        self.bound = min(self.bound, value.hi)
+        self._take(enclosure, value)
