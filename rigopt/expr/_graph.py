@@ -138,6 +138,8 @@ class Graph:
         """A node for the one real number that `key` names, which is in [lo, hi]."""
         if lo == hi:
             return self.constant(lo)
+        if isinstance(key, tuple) and not (key and isinstance(key[0], str)):
+            key = "named", key  # or it might pass for an operation on some nodes
         if key not in self._known:
             self._known[key] = self._new_constant(Constant(lo, hi, None))
         return self._known[key]
