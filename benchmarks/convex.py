@@ -55,6 +55,10 @@ def cases(n: int, m: int, seed: int = 0) -> Iterator[Case]:
     def waves(x: Any) -> Any:
         return 5 * np.sin(3 * x[0]) * np.cos(2 * x[1])
 
+    def misfit(x: Any) -> Any:
+        times = np.linspace(0, 3, m)
+        return A[:, 1:] @ x[1:] + 2 * np.sin(x[0] * times) - (b + 2 * np.sin(4 * times))
+
     def simplex(x: Any) -> Any:
         return [np.sum(x) == 1, truth @ x >= 0.5]
 
@@ -81,6 +85,7 @@ def cases(n: int, m: int, seed: int = 0) -> Iterator[Case]:
     yield Case("deviations, unbounded", deviations, free)
     yield Case("logistic and waves", lambda x: logistic(x) + waves(x), box)
     yield Case("deviations and waves", lambda x: deviations(x) + waves(x), box)
+    yield Case("deviations from waves", lambda x: np.sum(np.abs(misfit(x))), box)
 
 
 def convex() -> bool:

@@ -41,8 +41,10 @@ def enclose_sublevel_set(
     """
     x = np.clip(x, box.lo, box.hi)
     units = 1 + abs(x)
-    # A side ends about gap/tilt beyond the tilted minimiser, which moves with the tilt.
-    tilts = -sides * np.sqrt(gap * max(abs(cutoff), 1.0)) / units
+    # A side ends about loss/tilt beyond the tilted minimiser, which moves with the tilt. On an
+    # unbounded box a steep tilt might leave no minimiser.
+    loss = gap + (min(program.errors(box[None]).sum(), 1.0) if np.isfinite(box.width).all() else 0)
+    tilts = -sides * np.sqrt(loss * max(abs(cutoff), 1.0)) / units
     parts, work = [], 0
     for some in np.array_split(
         tilts, min(len(tilts), 1 + len(tilts) * program.step_cost // _BATCH_WORK)

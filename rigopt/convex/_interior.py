@@ -15,6 +15,7 @@ import numpy as np
 from rigopt.interval import Interval
 from rigopt.interval._numbers import Floats
 
+from ._features import Linearization
 from ._model import Model, Point, Smoothing
 from ._program import Program
 from ._rest import Minorant
@@ -40,6 +41,7 @@ class Solution:
     duals: Floats  # (k, equations)
     touches: list[Floats]  # for each group of terms
     minorants: list[Minorant]  # for each rest
+    linearization: Linearization | None  # of the features
     estimates: Floats  # of that bound
     work: int = 0
 
@@ -92,7 +94,8 @@ def solve(
 ) -> Solution:
     """Minimise the objective plus `tilts`·x, until the bound is `enough` or within `gap(value)`."""
     model, n = Model(program), len(program.variables)
-    now = _start(model, boxes, tilts)
+    linearization = program.features.on(boxes[:, program.linked]) if program.features else None
+    now = _start(model, boxes, tilts, linearization)
     found = Solution(
         now.z[:, :n].copy(),
         now.z.copy(),
@@ -100,6 +103,7 @@ def solve(
         now.duals.copy(),
         [duals.copy() for duals in now.smoothing.duals],
         now.smoothing.minorants,
+        linearization,
         np.full(len(boxes), -np.inf),
     )
     for _ in range(_MAX_STEPS):
@@ -127,7 +131,9 @@ def solve(
     return found
 
 
-def _start(model: Model, boxes: Interval, tilts: Floats | None) -> _Iterate:
+def _start(
+    model: Model, boxes: Interval, tilts: Floats | None, linearization: Linearization | None
+) -> _Iterate:
     """Inside the box and near the origin, with all products of slack and multiplier equal."""
     program, (count, n) = model.program, boxes.shape
     lo, hi = np.full((count, program.size), -np.inf), np.full((count, program.size), np.inf)
@@ -137,17 +143,19 @@ def _start(model: Model, boxes: Interval, tilts: Floats | None) -> _Iterate:
     margin = np.minimum(0.5 * hi - 0.5 * lo, 1 + 0.1 * abs(nearest))
     z, is_free = np.clip(nearest, lo + margin, hi - margin), margin > 1e-13 * abs(nearest) + 1e-100
     minorants = [rest.on(boxes) for rest in program.rests]
+    links, lifted = np.empty((count, 0, 0)), np.s_[:, n : n + len(program.depths)]
+    if linearization is not None:
+        links, offsets, _ = linearization
+        z, is_free[:, program.feature_places] = model.unfolded(z, links), False
+        z[:, program.feature_places] += np.nan_to_num(offsets.mid).clip(-_FAR, _FAR)
     for _ in range(program.depths.max(initial=-1) + 1):
-        smoothing = model.smoothing(z, _units(z, lo, hi), minorants)
+        smoothing = model.smoothing(z, _units(z, lo, hi), minorants, links)
         excess = np.full((count, program.size + 1), -np.inf)
-        np.maximum.at(
-            excess.T,
-            program.owners,
-            model.at(z, smoothing, [_BLUR * size for size in smoothing.sizes]).values.T,
-        )
-        z[:, n:] = np.nan_to_num(z[:, n:] + excess[:, n:-1])
+        at = model.at(z, smoothing, [_BLUR * size for size in smoothing.sizes])
+        np.maximum.at(excess.T, program.owners, at.values.T)
+        z[lifted] = np.nan_to_num(z[lifted] + excess[lifted])
     units = _units(z, lo, hi)
-    smoothing = model.smoothing(z, units, minorants)
+    smoothing = model.smoothing(z, units, minorants, links)
     at = model.at(z, smoothing, [_BLUR * size for size in smoothing.sizes])
     spreads = (abs(at.jacobians) @ units[:, :, None])[:, :, 0]
     of_rows = abs(at.values[:, 1:]) + spreads[:, 1:] + 1e-30
@@ -178,6 +186,7 @@ def _estimates(model: Model, now: _Iterate, at: Point, weights: Floats) -> Float
     value, slopes = model.tangent(at, weights)
     value += (now.duals * model.residuals(now.z)).sum(axis=1) + (now.tilts * now.z).sum(axis=1)
     slopes += now.duals @ model.equations + now.tilts
+    slopes = model.folded(slopes[:, None], now.smoothing.links)[:, 0]
     room = np.where(slopes > 0, now.z - now.lo, now.hi - now.z)
     room = np.where(room < _FAR, room, model.reach(_REACH) * (1 + abs(now.z)))
     return value - (abs(slopes) * room).sum(axis=1)
@@ -200,23 +209,25 @@ def _direction(
     """Newton's step under the equations, and their new duals."""
     size, count = model.program.size, len(model.equations)
     own, others = np.arange(size), size + np.arange(count)
+    links = now.smoothing.links
+    matrix = model.folded(model.folded(matrix, links).swapaxes(1, 2), links)
     scales = now.is_free / np.sqrt(abs(matrix[:, own, own]) + 1e-300)
     system = np.zeros((len(matrix), size + count, size + count))
     system[:, :size, :size] = matrix * scales[:, :, None] * scales[:, None]
     system[:, own, own] = 1 + _REGULAR
-    rows = model.equations * scales[:, None]
+    rows = model.folded(model.equations, links) * scales[:, None]
     lengths = np.sqrt((rows * rows).sum(axis=2))
     row_scales = (lengths > 0) / (lengths + 1e-300)
     system[:, size:, :size] = rows * row_scales[:, :, None]
     system[:, :size, size:] = system[:, size:, :size].swapaxes(1, 2)
     system[:, others, others] = -_REGULAR
-    slopes = gradient + now.duals @ model.equations
+    slopes = model.folded((gradient + now.duals @ model.equations)[:, None], links)[:, 0]
     right = -np.hstack([slopes * scales, model.residuals(now.z) * row_scales])
     try:
         solution = np.linalg.solve(system, right[:, :, None])[:, :, 0]
     except np.linalg.LinAlgError:
         solution = np.zeros_like(right)
-    return solution[:, :size] * scales, solution[:, size:] * row_scales
+    return model.unfolded(solution[:, :size] * scales, links), solution[:, size:] * row_scales
 
 
 def _step(model: Model, now: _Iterate, at: Point, weights: Floats, least: Floats) -> _Iterate:

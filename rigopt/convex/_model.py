@@ -21,6 +21,7 @@ class Smoothing(NamedTuple):
     sizes: list[Floats]  # of the arguments, in each group of terms
     duals: list[Floats]
     minorants: list[Minorant]
+    links: Floats  # (k, features, linked variables): the slopes of the features
 
 
 class Point(NamedTuple):
@@ -51,9 +52,11 @@ class Model:
         kinks = sum(len(group.rows) for group in self._groups if isinstance(group, Norms))
         self.barriers = len(affine) + len(program.variables) + kinks
 
-    def smoothing(self, z: Floats, units: Floats, minorants: list[Minorant]) -> Smoothing:
+    def smoothing(
+        self, z: Floats, units: Floats, minorants: list[Minorant], links: Floats
+    ) -> Smoothing:
         sizes = [group.sizes(z, units) for group in self._groups]
-        return Smoothing(sizes, [np.zeros_like(each) for each in sizes], minorants)
+        return Smoothing(sizes, [np.zeros_like(each) for each in sizes], minorants, links)
 
     def kinks(self, smoothing: Smoothing) -> Any:
         """How much the objective's norms may change, which its slopes do not show at a kink."""
@@ -68,13 +71,29 @@ class Model:
         return [group.dual_steps(local, duals, dz) for group, local, duals in parts]
 
     def blurs(self, smoothing: Smoothing, share: Floats, softness: Floats) -> list[Floats]:
-        """`share` is that of the arguments' sizes, and `softness` the barrier by the rows' weights."""
+        """`share` is of the arguments' sizes; `softness` is the barrier by each row's weight."""
         return [
             (softness[:, group.rows] / group.w)[:, :, None].clip(1e-100, 1e100)
             if isinstance(group, Norms)
             else sizes * share[:, None, None]
             for group, sizes in zip(self._groups, smoothing.sizes, strict=True)
         ]
+
+    def folded(self, slopes: Floats, links: Floats) -> Floats:
+        """Rows of slopes (k, rows, size), with those in the features passed on to the variables."""
+        if not links.size:
+            return slopes
+        slopes = np.broadcast_to(slopes, (len(links), *slopes.shape[-2:])).copy()
+        slopes[:, :, self.program.linked] += slopes[:, :, self.program.feature_places] @ links
+        slopes[:, :, self.program.feature_places] = 0.0
+        return slopes
+
+    def unfolded(self, steps: Floats, links: Floats) -> Floats:
+        """Steps (k, size) in which the features move with their variables."""
+        steps[:, self.program.feature_places] = (links @ steps[:, self.program.linked, None])[
+            ..., 0
+        ]
+        return steps
 
     def reach(self, far: float) -> Floats:
         """Epigraph variables are eliminated from a plane, so their slopes matter less."""

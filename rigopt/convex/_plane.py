@@ -37,7 +37,7 @@ def _tame(x: Floats, least: float) -> Floats:
 
 
 def planes_below(program: Program, boxes: Interval, found: Solution) -> Planes:
-    """`found` must have the minorants of these boxes. All else in it is only a suggestion."""
+    """`found` must have the minorants and the linearisation of these boxes. All else is a hint."""
     n, owners = len(program.variables), program.owners
     tangents = [g.tangents(touch) for g, touch in zip(program.groups, found.touches, strict=True)]
     of_rests = [
@@ -78,7 +78,14 @@ def planes_below(program: Program, boxes: Interval, found: Solution) -> Planes:
         is_valid &= (weights.lo >= 0).all(axis=1)
         # The rows' multipliers add up to the variable's coefficient, and so cancel it exactly.
         total = total + below(shares * ((weights / (shares @ members.T)) @ members))
-    is_valid &= ~total.is_empty.any(axis=1)
+    constant, slopes = total[:, -1], total[:, :n]
+    if found.linearization is not None:
+        weights, linked = total[:, :-1][:, program.feature_places], np.s_[:, program.linked]
+        constant = constant + (weights * found.linearization.offsets).sum(axis=1)
+        slopes = replaced(
+            slopes, linked, slopes[linked] + (weights[:, None] @ found.linearization.slopes)[:, 0]
+        )
+    is_valid &= ~total.is_empty.any(axis=1) & ~constant.is_empty
     paid = abs(duals).sum(axis=1) * program.tolerance
-    constants = np.where(is_valid, (total[:, -1] - paid).lo, -np.inf)
-    return Planes(constants, choose(is_valid[:, None], total[:, :n], from_bounds(0.0, 0.0)))
+    constants = np.where(is_valid, (constant - paid).lo, -np.inf)
+    return Planes(constants, choose(is_valid[:, None], slopes, from_bounds(0.0, 0.0)))

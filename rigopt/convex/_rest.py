@@ -36,11 +36,15 @@ class Minorant(NamedTuple):
 class Rest:
     """`function` has only these `variables` of the program."""
 
-    def __init__(self, row: int, variables: Ints, function: Objective) -> None:
+    def __init__(self, row: int, variables: Ints, function: Objective, is_convex: bool) -> None:
         self.row, self.variables, self.function = row, variables, function
+        self.is_convex = is_convex  # if so, it is known to be smooth and convex on the whole box
 
     def on(self, boxes: Interval) -> Minorant:
         sides = boxes[:, self.variables]
+        if self.is_convex:
+            zeros = np.zeros(sides.shape)
+            return Minorant(zeros, zeros, zeros, np.full((len(sides), 1), np.nan), zeros)
         values, slopes, grades = self.function.first_order(sides)
         alpha, widths = self._alpha(sides, grades >= Grade.SMOOTH), sides.hi - sides.lo
         errors = np.where(alpha == 0, 0.0, alpha * widths**2 / 4)
@@ -80,9 +84,8 @@ class Rest:
         return np.where(np.isnan(constant), value, constant), np.where(np.isnan(floor), slope, 0.0)
 
     def hessians(self, z: Floats, minorant: Minorant) -> Floats | float:
-        if (is_flat := ~np.isnan(minorant.floor)).all():
+        if (is_flat := ~np.isnan(minorant.floor)).all() or self.function.hessian is None:
             return 0.0
-        assert self.function.hessian is not None
         own = self.function.hessian.roughly(point(np.nan_to_num(z[:, self.variables])))
         return (own + 2 * minorant.alpha[:, None] * np.eye(own.shape[1])) * ~is_flat[:, None]
 

@@ -31,6 +31,13 @@ _SCIPY: dict[str, Callable[..., Any]] = {
     "logit": lambda x: -np.log(1 / x - 1),
     "ndtr": lambda x: x._apply(ops.ERFC, -x / np.sqrt(x._lift(2))) / 2,
     "xlogy": lambda x, y: +np.where(x == 0, 0 * y, x * np.log(y)),
+    "log_expit": lambda x: -np.log(1 + np.exp(-x)),
+    # Where SciPy gives an infinity, these are undefined: a term 0·√y is there for that.
+    "entr": lambda x: +np.where(x == 0, 0, -x * np.log(x)),
+    "rel_entr": lambda x, y: +np.where(x == 0, 0 * np.sqrt(y), x * (np.log(x) - np.log(y))),
+    "huber": lambda limit, r: (
+        np.where(abs(r) <= limit, r**2 / 2, limit * (abs(r) - limit / 2)) + 0 * np.sqrt(limit)
+    ),
 }
 
 

@@ -54,7 +54,7 @@ def test_a_plane_is_below_the_objective_at_every_feasible_point(names, rng):
         level = g.exact(points[0])
         limit = None if level is None or not abs(level) < 1e9 else oracle.outward(level).hi
         constraints = None if limit is None else lambda x, g=g, limit=limit: g(x) <= limit
-        if (program := program_of(f, box, constraints)) is None:
+        if (program := program_of(f, box, constraints)) is None or program.outer:
             continue
         sides = box[program.variables][None]
         found = solve(program, sides, lambda values: 1e-6 * (1 + abs(values)), lambda: None)
@@ -69,6 +69,32 @@ def test_a_plane_is_below_the_objective_at_every_feasible_point(names, rng):
                     assert not value < least_on_plane(planes, x[program.variables]), (f, g, box)
             spoil(found, rng)
     assert checked > 60
+
+
+def test_a_plane_holds_with_any_features(rng):
+    checked = 0
+    for _ in range(20):
+        g, A = RandomFunction(rng, 2, 3, FAMILIES[rng.integers(4)]), rng.integers(-4, 5, (3, 6))
+
+        def f(x, g=g, A=A):
+            return np.sum(np.abs(A @ x + g(x[:2]) * np.array([1, -2, 3])))
+
+        model = objective_model(f, box := random_boxes(rng, 6), (), None)
+        program = Program.of(System(model.graph, (), model.objective), box, 2)
+        if program is None or not program.features:
+            continue
+        sides = box[program.variables][None]
+        found = solve(program, sides, lambda values: 1e-6 * (1 + abs(values)), lambda: None)
+        points = [oracle.sample(rng, box) for _ in range(6)]
+        points[0][program.variables] = np.clip(found.x[0], sides.lo[0], sides.hi[0])
+        planes = planes_below(program, sides, found)
+        for x in points:
+            if (inner := g.exact(x[:2])) is not None:
+                lines = (sum(int(a) * arb(t) for a, t in zip(row, x, strict=True)) for row in A)
+                value = sum(abs(u + c * inner) for u, c in zip(lines, (1, -2, 3), strict=True))
+                assert not value < least_on_plane(planes, x[program.variables]), (g, box)
+                checked += 1
+    assert checked > 20
 
 
 @pytest.mark.parametrize("size", [np.abs, np.square, lambda r: np.log(np.cosh(r))])

@@ -7,7 +7,7 @@ import oracle
 import pytest
 from flint import arb
 from random_functions import RandomFunction, random_boxes
-from scipy.special import expit
+from scipy.special import entr, expit, huber, log_expit, rel_entr
 
 import rigopt as ro
 from rigopt.api._input import objective_model
@@ -75,6 +75,8 @@ CASES = {
         POSITIVE,
         CONVEX,
     ),
+    "closed entropy": (lambda x: np.sum(rel_entr(x, x[0] + 1) - entr(x)), POSITIVE, CONVEX),
+    "SciPy's losses": (lambda x: np.sum(huber(2, A @ x) - log_expit(A @ x)), FREE, CONVEX),
     "over linear": (lambda x: ((x[0] - 4) ** 2 + x[1] ** 2) / x[2], POSITIVE, CONVEX),
     "geometric mean": (lambda x: np.prod(x) ** Fraction(1, 3), POSITIVE, CONCAVE),
     "saturation": (lambda x: x[0] / (2 + x[0]) + np.log(x[1] + x[2]), POSITIVE, CONCAVE),
@@ -85,6 +87,7 @@ CASES = {
     "jump": (lambda x: np.where(x[0] < 1, x[0] ** 2, 2 * x[0] - 0.5), WIDE, UNKNOWN),
     "truncated": (lambda x: np.minimum(np.abs(x[0]), 1), WIDE, UNKNOWN),
     "guarded log": (lambda x: cross_entropy(expit(A @ x) + 1e-9), WIDE, UNKNOWN),
+    "jump at zero": (lambda x: np.where(x[0] > 0, x[0] * np.log(x[0]) - 1, 0), POSITIVE, UNKNOWN),
     "two wells": (lambda x: (x[0] ** 2 - 1) ** 2, WIDE, UNKNOWN),
 }
 

@@ -61,6 +61,45 @@ def test_only_the_variables_of_the_rest_are_split(rng):
     assert any(centre in found for found in [*result.minimizers, *result.candidates])
 
 
+@pytest.mark.parametrize("size", [np.abs, lambda r: np.hypot(r, 1) - 1])
+def test_a_nonconvex_variable_may_stand_inside_the_convex_terms(size, rng):
+    A, centre = rng.integers(-9, 10, (20, 6)), np.append(rng.integers(-16, 16, 6) / 8, 2.5)
+    times = np.arange(20) / 8
+
+    def f(x):
+        return np.sum(size(A @ (x[:6] - centre[:6]) + 3 * np.sin((x[6] - 2.5) * times)))
+
+    result = ro.minimize(lambda x: f(x) + 1, [(-9, 9)] * 7, max_boxes=2000)
+    assert result.success and 1 in result.minimum
+    assert any(centre in found for found in [*result.minimizers, *result.candidates])
+
+
+@pytest.mark.parametrize(
+    ("outer", "value"), [(lambda g: np.sqrt(g + 9), 9), (lambda g: 1 - 9 / g, Fraction(7, 8))]
+)
+def test_a_monotone_function_of_a_convex_one_is_bounded_through_it(outer, value, rng):
+    f, centre, _ = planted(rng)
+    result = ro.minimize(lambda x: outer(f(x)), [(-9, 9)] * len(centre), max_boxes=50)
+    assert result.success and value in result.minimum
+
+
+@pytest.mark.parametrize(
+    "smooth",
+    [
+        lambda x: np.sum(np.diff(x) * np.sinh(np.diff(x))),
+        lambda x: np.sum(np.sinh(x + 9) - np.sinh(9 + 0 * x) + np.sin(x * x[::-1])) / 1e4,
+    ],
+)
+def test_second_derivatives_prove_convexity_where_no_rule_does(smooth, rng):
+    A = rng.integers(-9, 10, (20, 6))
+
+    def f(x):
+        return np.sum(np.abs(A @ x)) + smooth(x)
+
+    result = ro.minimize(f, [(-1, 2)] * 6, locate=False, max_boxes=1)
+    assert 0 in result.minimum and result.success
+
+
 def test_a_quadratic_that_is_definite_only_under_its_equations_is_bounded():
     def f(x):
         return np.sum(np.diff(x) ** 2)

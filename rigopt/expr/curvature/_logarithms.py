@@ -169,3 +169,20 @@ def entropy(atoms: Atoms, weight: Form, form: Form) -> Form | None:
         elif ratio != 1:
             add_to(total, weight, x * arb(ratio).log())
     return total
+
+
+def vanishes_with(atoms: Atoms, form: Form, v: Form) -> bool:
+    """True proves that v is never negative, and that the form is defined and 0 where v is 0."""
+    linear = atoms.compact({column: x for column, x in form.items() if atoms.is_linear(column)})
+    if not atoms.is_affine(v) or atoms.sign(v) < 1:
+        return False
+    # A multiple of one variable or line is 0 with it, even if the factor is not exact.
+    if linear and not (linear.keys() == v.keys() and len(v) == 1 and UNIT not in v):
+        return False
+    return all(
+        atom.kind is Kind.ENTROPY
+        and _multiple(atom.arguments[0], v) is not None
+        and atoms.is_affine(atom.arguments[1])
+        and atoms.sign(atom.arguments[1]) > 0
+        for atom in (atoms[column] for column in form if not atoms.is_linear(column))
+    )

@@ -28,7 +28,7 @@ from ._forms import (
     number,
     scaled,
 )
-from ._logarithms import entropy, is_positive, logarithm
+from ._logarithms import entropy, is_positive, logarithm, vanishes_with
 from ._piecewise import Parabola, by_pieces, larger, regrouped
 from ._powers import monomial, power, size, written
 from ._quadratic import with_squares
@@ -110,6 +110,8 @@ class Reading:
         given = [self.form(argument) for argument in arguments]
         varies = any(constant_of(form) is None for form in given)
         found = self._nonlinear(op, *given) if varies else None
+        if found is None and op is ops.WHERE:
+            found = self._continued_to_zero(arguments[0], *given[1:])
         return self.atoms.of(Kind.OPAQUE, given, [op]) if found is None else found
 
     def _nonlinear(self, op: Operation, *arguments: Form) -> Form | None:
@@ -155,6 +157,17 @@ class Reading:
             case ops.WHERE:
                 return by_pieces(atoms, lambda d, c, yes, no: yes if c.at(d) else no, arguments, u)
         return None
+
+    def _continued_to_zero(self, condition: int, yes: Form, no: Form) -> Form | None:
+        """A choice between 0 where v is 0, and a function such as v·log v where v is positive."""
+        op, sides = self.graph.op(condition), self.graph.nodes[condition][1:]
+        if op is ops.EQUAL and self.graph.zero in sides:
+            v, at_zero, beyond = sum(sides) - self.graph.zero, yes, no
+        elif op is ops.LESS and sides[0] == self.graph.zero:
+            v, at_zero, beyond = sides[1], no, yes
+        else:
+            return None
+        return beyond if not at_zero and vanishes_with(self.atoms, beyond, self.form(v)) else None
 
     def _exp(self, u: Form) -> Form:
         return self.atoms.of(Kind.EXP, [u])

@@ -20,7 +20,7 @@ _PLAIN |= {Kind.EXP: ops.EXP, Kind.LOG: ops.LOG}
 def as_graph(
     atoms: Atoms, form: Form, variables: Sequence[int], *, shifted: bool = False
 ) -> tuple[Graph, int]:
-    """A graph of only these variables, which must include the form's, and the form's node.
+    """A graph of only these variables, or lines, which must be all that it needs; and its node.
 
     If `shifted`, a log-sum-exp cannot overflow, but it is not seen to be smooth.
     """
@@ -32,6 +32,8 @@ def as_graph(
         return reduce(partial(apply, graph, ops.ADD), terms, graph.zero)
 
     for column in atoms.needed_by([form]):
+        if column in nodes:
+            continue
         atom, shift = atoms[column], graph.zero
         arguments = [*map(node_of, atom.arguments)]
         if shifted and atom.kind is Kind.LOG_SUM_EXP:

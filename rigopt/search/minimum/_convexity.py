@@ -9,12 +9,13 @@ import numpy as np
 
 from rigopt.expr._unrolling import unrolled_size
 from rigopt.interval import Interval, midrad
-from rigopt.interval._interval import point, replaced
+from rigopt.interval._interval import from_bounds, replaced
 from rigopt.interval._numbers import Floats
 from rigopt.rules._span import Grade
 from rigopt.search.engine import Flags, nonempty
 from rigopt.verify._minimizer import SPECK
 
+from ._chords import bent_variables
 from ._goal import MinimumGoal
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 _ACCURACY = 1e-3  # of the tolerance: programs are solved this closely
 _PASSES = 10  # of propagation, before the analysis
 _ON_BOUND = 1e-7  # an interior point this near a bound is also tried on it
-_PROBES = 0.3, 0.1, 0.03  # the half lengths of the chords that test a side, as shares of it
-_MAX_PROBING = 50_000_000  # instructions
 _NODE_WORK = 25_000  # of writing out and reading a node for one row of data
 _REPAIRED = 4  # points at a time
 
@@ -55,42 +54,44 @@ class Convexity:
     @cached_property
     def program(self) -> Program | None:
         """None unless at least half of the variables are only in convex terms."""
-        system = self._goal.system
-        most = int(system.depends_on.sum()) // 2
-        if self.hull.is_empty.any() or self._bent_sides() > most:
+        system, box = self._goal.system, self._analysed
+        count = int(system.depends_on.sum())
+        if box.is_empty.any() or (bent := bent_variables(system, box)) > count // 2:
             return None
         from rigopt.convex import Program
 
-        return Program.of(system, self._analysed, most, self._losses)
+        program = Program.of(system, box, count // 2, self._losses)
+        if program is None and not bent and np.isfinite(box.width).all():
+            # Its Hessian may show that it is convex, where the rules do not.
+            program = Program.of(system, box, count, self._losses)
+            if program is not None and program.errors(box[program.variables][None]).any():
+                return None
+        return program
 
-    def _bent_sides(self) -> int:
-        """Along how many variables some row is seen not to be convex. It saves most analyses."""
-        system, random = self._goal.system, np.random.default_rng(0)
-        nearest = np.clip(0.0, self.hull.lo, self.hull.hi)
-        reach = 100 * (1 + abs(nearest))
-        lo, hi = (
-            np.maximum(self.hull.lo, nearest - reach),
-            np.minimum(self.hull.hi, nearest + reach),
-        )
-        n = len(lo)
-        if 2 * n * len(_PROBES) * (len(system.tape) + n + len(system)) > _MAX_PROBING:
-            return 0
-        is_bent = np.zeros(n, bool)
-        for share in _PROBES:
-            middle = lo + (hi - lo) * random.uniform(share, 1 - share, n)
-            steps = np.diag(share * (hi - lo))
-            values = system.tape.evaluate(
-                point(np.vstack([middle, middle - steps, middle + steps]))
-            )[0]
-            bends = values[1 : n + 1] + values[n + 1 :] - values[0] * 2
-            is_known = ~bends.is_empty
-            is_bent |= (is_known & (bends.hi < 0)).any(axis=1)
-            is_bent |= (is_known & (bends.lo > 0))[:, : system.equations].any(axis=1)
-        return int(is_bent.sum())
+    @property
+    def level(self) -> float:
+        """Where the program's objective is higher, the problem's is above the cut-off."""
+        assert self.program is not None
+        if (outer := self.program.outer) is None:
+            return self._goal.cutoff
+        kept = outer.tape.contract(Interval.entire((1, 1)), from_bounds(-np.inf, self._goal.cutoff))
+        return np.inf if kept.boxes.is_empty.any() else kept.boxes.hi.item()
+
+    def lower_bounds(self, least: Floats) -> Floats:
+        """On the problem's objective, from those on the program's."""
+        assert self.program is not None
+        if (outer := self.program.outer) is None:
+            return least
+        beyond = from_bounds(np.minimum(least, 1e300), np.full_like(least, np.inf))
+        return outer.value(beyond[:, None])[0].lo
 
     def gap(self, values: Floats) -> Floats:
-        floor = 1e-13 * abs(values) + 1e-300
-        return np.maximum(_ACCURACY * self._goal.tolerance.gap(values), floor)
+        """How closely the program is solved, where its objective has these values."""
+        tolerance = self._goal.tolerance
+        gaps = tolerance.gap(values)
+        if self.program is not None and self.program.outer is not None:
+            gaps = np.minimum(gaps, max(tolerance.atol, tolerance.rtol) * abs(values))
+        return np.maximum(_ACCURACY * gaps, 1e-13 * abs(values) + 1e-300)
 
     def bound(self, boxes: Interval, enough: float = np.inf) -> tuple[Planes, Floats]:
         """For boxes within the hull: planes below the objective, and about where it is least."""
@@ -153,11 +154,9 @@ class Convexity:
         assert program is not None
         own, axes = program.variables, np.eye(len(program.variables))
         sides = np.vstack([-axes[is_wanted[0, own]], axes[is_wanted[1, own]]])
-        if not len(sides):
+        if not len(sides) or self.level == np.inf:
             return box
-        gap, watch = float(self.gap(np.array(goal.cutoff))), goal.system.graph.watch
-        found, work = enclose_sublevel_set(
-            program, box[own], sides, x[own], goal.cutoff, gap, watch
-        )
+        gap, watch = float(self.gap(np.array(self.level))), goal.system.graph.watch
+        found, work = enclose_sublevel_set(program, box[own], sides, x[own], self.level, gap, watch)
         goal.work += work
         return replaced(box, own, found)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rigopt.interval import Interval
-from rigopt.interval._interval import from_bounds, replaced
+from rigopt.interval._interval import choose, from_bounds, replaced
 from rigopt.interval._numbers import Floats
 from rigopt.search.engine import COSTLY, Cells, Flags, Step, bounded, clusters, nonempty
 from rigopt.search.minimum._convexity import Convexity
@@ -27,9 +27,14 @@ _START_WITH_INTEGERS = (
 )
 _FEWEST = 3  # with fewer variables, branching is as quick, unless the box is unbounded
 _VAST = 1e4  # units of 1 + |x|: a plane's rounding errors may matter on a side that is longer
-_ENCLOSURES, _CLUSTERS = 3, 8  # the most boxes that are enclosed: to bound sides, and to locate
+_ENCLOSURES, _LOCATING_TRIES = 3, 8  # the most enclosures of one box, and of all while locating
+_MARGIN = 2  # widths of a nonconvex side, by which a cluster is widened
 _ENCLOSURE_STEPS = 20  # about so many of Newton's steps for each end of a side
 _ENCLOSURE_CREDIT, _MAX_LOCATING_WORK = 200_000_000, 1_500_000_000
+
+
+def _within(boxes: Interval, hull: Interval) -> Flags:
+    return boxes.is_subset(hull).all(axis=1)
 
 
 class _ConvexStep(Step[MinimumGoal]):
@@ -71,21 +76,24 @@ class _ConvexStep(Step[MinimumGoal]):
 
     @property
     def _is_mostly_convex(self) -> bool:
-        """Whether the rests have so few variables that only those should be split."""
-        program = self._program
-        others = len(program.variables) - len(program.nonconvex)
-        return bool(program.rests) and others >= _FEWEST and not self.goal.box.integers
+        """Whether only the nonconvex variables, and the integer ones, should be split."""
+        goal, program = self.goal, self._program
+        if goal.box.integers:  # with constraints, the linear relaxation chooses among those
+            return not goal.has_constraints and len(program.nonconvex) <= len(program.variables) / 2
+        return 0 < len(program.nonconvex) <= len(program.variables) - _FEWEST
 
     def _cost_of_enclosing(self, is_wanted: Flags) -> float:
         return _ENCLOSURE_STEPS * self._program.step_cost * int(is_wanted.sum())
 
     def _under(self, cells: Cells, planes: Planes) -> Cells:
         """The least values of the planes, and the boxes where they do not exceed the cut-off."""
-        own, cutoff = np.s_[:, self._program.variables], self.goal.cutoff
+        own, cutoff = np.s_[:, self._program.variables], self._convexity.level
         base = from_bounds(planes.constants, np.full_like(planes.constants, np.inf))
         sides, lower = by_slopes(cells.boxes[own], Interval(0.0), base, planes.slopes, cutoff)
         boxes = replaced(cells.boxes, own, sides)
-        return cells.but(boxes=boxes, lower=np.maximum(cells.lower, lower))
+        return cells.but(
+            boxes=boxes, lower=np.maximum(cells.lower, self._convexity.lower_bounds(lower))
+        )
 
 
 class TangentPlane(_ConvexStep):
@@ -119,13 +127,14 @@ class TangentPlane(_ConvexStep):
                 self._convexity.hull = self._convexity.enclose(hull, x, is_vast)
 
     def _hints(self, boxes: Interval) -> Floats:
-        """Only the variables of the rests need splitting, as long as those leave a gap."""
+        """Only the nonconvex variables need splitting, as long as they leave a gap."""
         program, hints = self._program, np.zeros(boxes.shape)
-        for rest in program.rests:
-            errors = rest.on(boxes[:, program.variables]).errors
-            hints[:, program.variables[rest.variables]] += errors
+        hints[:, program.variables] = program.errors(boxes[:, program.variables])
         least = self._convexity.gap(np.nan_to_num(self.goal.cutoff, posinf=0.0))
-        return hints * (hints.sum(axis=1, keepdims=True) > least)
+        hints *= hints.sum(axis=1, keepdims=True) > least
+        integers = np.clip(boxes.hi - boxes.lo, 0, 1e100) * self.goal.box.is_integer
+        first, second = (x / (x.max(axis=1, keepdims=True) + 1e-300) for x in (hints, integers))
+        return first + second
 
 
 class ConvexBound(_ConvexStep):
@@ -137,16 +146,21 @@ class ConvexBound(_ConvexStep):
         if self.goal.locating or not super().is_ready():
             return False
         self.worth = 100.0 if self._is_mostly_convex else 1.0  # there no other step can succeed
-        return bool(self._program.rests or (self.goal.box.integers and self._program.groups))
+        return bool(
+            self._program.nonconvex
+            or (self.goal.box.integers and (self._program.groups or self._program.depths.size))
+        )
 
     def wants(self, cells: Cells) -> Flags:
-        return cells.boxes.is_subset(self._convexity.hull).all(axis=1)
+        return _within(cells.boxes, self._convexity.hull)
 
     def apply(self, cells: Cells) -> Cells:
         goal = self.goal
-        planes, points = self._convexity.bound(cells.boxes, goal.cutoff)
+        planes, points = self._convexity.bound(cells.boxes, self._convexity.level)
         cells = self._under(cells, planes)
-        if (count := np.count_nonzero(cells.lower < goal.enough)) and not goal.box.integers:
+        if (count := np.count_nonzero(cells.lower < goal.enough)) and not (
+            goal.box.integers and goal.has_constraints
+        ):
             self._convexity.offer(points[np.argsort(cells.lower)[:count]])
         return cells
 
@@ -158,32 +172,57 @@ class SublevelSet(_ConvexStep):
     """
 
     allows_integers = False
-    _tries = _CLUSTERS
+
+    def __init__(self, goal: MinimumGoal) -> None:
+        super().__init__(goal)
+        self._tries = _LOCATING_TRIES
+        self._shrunk: list[tuple[Interval, Interval]] = []  # boxes, and what matters of each
 
     def is_ready(self) -> bool:
         return self.goal.locating and self.goal.incumbent.x is not None and super().is_ready()
 
     def wants(self, cells: Cells) -> Flags:
-        return cells.boxes.is_subset(self._convexity.hull).all(axis=1)
+        return _within(cells.boxes, self._convexity.hull)
 
     def apply(self, cells: Cells) -> Cells:
-        goal, convexity, boxes = self.goal, self._convexity, cells.boxes
-        every, x = np.ones((2, goal.box.dimension), bool), goal.incumbent.x
-        assert x is not None
-        if convexity.has_sole_minimizer():
-            return cells.but(lower=np.full(len(cells), np.inf))
-        self._tries = min(self._tries, int(_MAX_LOCATING_WORK // self._cost_of_enclosing(every)))
-        if self._tries and not self._program.rests:
-            self._tries, convexity.hull = 0, convexity.enclose(convexity.hull, x, every)
-            boxes = boxes & convexity.hull
-        # A rest is bounded closely only on a small box, so each cluster needs planes of its own.
-        labels = clusters(boxes) if self._tries else np.empty(0)
-        for label in np.unique(labels)[: self._tries]:
-            self._tries, own = self._tries - 1, boxes[labels == label]
-            hull = from_bounds(own.lo.min(axis=0), own.hi.max(axis=0))
-            boxes = replaced(boxes, labels == label, own & convexity.enclose(hull, x, every))
+        goal, boxes, dropped = self.goal, cells.boxes, np.full(len(cells), np.inf)
+        if self._convexity.has_sole_minimizer():
+            return cells.but(lower=dropped)
+        while (hull := self._next_cluster(cells.boxes)) is not None:
+            self._shrunk.append((hull, self._enclosed(hull)))
+        for hull, part in self._shrunk:
+            boxes = choose(_within(cells.boxes, hull)[:, None], boxes & part, boxes)
         cells = cells.but(boxes=boxes)
-        if self._size < 0.5 or (self._program.rests and not self._is_mostly_convex):
+        if self._size < 0.5 or (self._program.nonconvex and not self._is_mostly_convex):
             return cells
         goal.stuck.put(cells.where(nonempty(boxes)), goal.cutoff)
-        return cells.but(lower=np.full(len(cells), np.inf))
+        return cells.but(lower=dropped)
+
+    def _next_cluster(self, boxes: Interval) -> Interval | None:
+        """A box around some that none has covered yet, with room for those of later batches."""
+        cost = self._cost_of_enclosing(np.ones((2, boxes.shape[1]), bool))
+        self._tries = min(self._tries, int(_MAX_LOCATING_WORK // cost))
+        for hull, _ in self._shrunk:
+            boxes = boxes[~_within(boxes, hull)]
+        if not self._tries or not len(boxes):
+            return None
+        # What is not convex is bounded closely only where its own sides are short.
+        program, margins = self._program, np.full(boxes.shape, np.inf)
+        own = program.variables[sorted(program.nonconvex)]
+        margins[:, own] = _MARGIN * boxes.width[:, own]
+        wider = (boxes + from_bounds(-margins, margins)) & self._convexity.hull
+        labels = clusters(wider)
+        first = wider[labels == labels[0]]
+        return from_bounds(first.lo.min(axis=0), first.hi.max(axis=0))
+
+    def _enclosed(self, hull: Interval) -> Interval:
+        """Again, while the nonconvex sides shrink."""
+        program, x = self._program, self.goal.incumbent.x
+        assert x is not None
+        own, every = program.variables[sorted(program.nonconvex)], np.ones((2, len(hull)), bool)
+        for _ in range(min(_ENCLOSURES, self._tries)):
+            self._tries, before = self._tries - 1, hull
+            hull = self._convexity.enclose(hull, x, every)
+            if hull.is_empty.any() or not (hull.width[own] < before.width[own] / 2).any():
+                break
+        return hull
