@@ -170,6 +170,8 @@ WORKING = [
     lambda x: np.interp(x, T, Y) + np.interp(0.75, T[:3], x) + np.heaviside(x - 0.5, 0.25),
     lambda x: np.logaddexp(0, -x) + scipy.special.ndtr(x) + np.degrees(x),
     lambda x: scipy.special.logit(0.5 + x / 32) + np.linspace(x, 1, 4, endpoint=False),
+    lambda x: scipy.special.huber(0.5, x) + scipy.special.log_expit(x),
+    lambda x: scipy.special.entr(np.maximum(x, 0)) + scipy.special.rel_entr(x**2, 2 + x**2),
     lambda x: np.tensordot(*np.meshgrid(x, x), 2) + np.correlate(x, Y[:3]),
     *(ackley, unpacking, filling, rectified, overwritten, penalised, euler, predicted),
     lambda x: filling(x, lambda x: np.zeros_like(x, dtype=float)),
