@@ -63,4 +63,5 @@ nav:
       - internals/least-squares.md
       - internals/presolve.md
       - internals/feasible-points.md
+      - internals/fits.md
       - internals/methods.md

@@ -129,7 +129,7 @@ class Minimization:
         if self._last is None:
             # Where the minimum is stuck wide, more work of the same kind gains little.
             self._last = driver.boxes + max(budget.boxes // (1 if self._is_met() else 8), least)
-        goal.locating = True
+        goal.locating, goal.proved.floor = True, self.minimum().lo
         driver.frontier.put(self._unsplit(goal.close.below(goal.incumbent.bound)))
         goal.close.clear()
         stride, proofs = least // 64 + 1, _LEAST_PROOFS + budget.boxes // _BOXES_PER_PROOF

@@ -144,6 +144,11 @@ def test_the_default_tolerance_follows_the_units(unit):
     assert exact.success and np.allclose(exact.x, [3 * unit, 0.7], rtol=1e-8, atol=0)
 
 
+def test_locating_the_minimiser_of_a_thin_valley_keeps_the_fit_solved():
+    fit = ro.curve_fit("a*x^2 + b*x + c", T + 2000, Y)
+    assert fit.success and np.allclose(fit.x, np.polyfit(T + 2000, Y, 2), rtol=1e-4)
+
+
 def test_an_exact_fit_to_zeros_finishes():
     x = np.array([1 + 2 * np.cos(T), 2 * np.sin(T)])
     fit = ro.curve_fit("(x[0] - a)^2 + x[1]^2 - r^2", x, np.zeros(13), bounds=(0, 5))

@@ -26,6 +26,9 @@ class Proofs(NamedTuple):
 class Proved:
     def __init__(self, dimension: int, prove: Callable[[Floats], Minimizer]) -> None:
         self._prove = prove
+        # At most the infimum, and so at most the value of any minimiser. In a thin valley, a proof
+        # may know that value less well.
+        self.floor = -np.inf
         nothing = Interval.entire((0, dimension))
         # One tuple, replaced whole, so that a region is never in use without its minimiser.
         self.found = Proofs(Rows(nothing, np.empty(0)), nothing)
@@ -48,7 +51,7 @@ class Proved:
             enclosure, region, value = self._prove(x)
         except VerificationError:
             return False
-        return self._add(Rows(enclosure[None], np.array([value.lo])), region[None])
+        return self._add(Rows(enclosure[None], np.array([max(value.lo, self.floor)])), region[None])
 
     def _add(self, new: Rows, region: Interval) -> bool:
         minimizers, regions = self.found
@@ -65,8 +68,9 @@ class Proved:
         one that lies in a region of ours.
         """
         minimizers, regions = others
+        minimizers = Rows(minimizers.boxes, np.maximum(minimizers.lower, self.floor))
         if not len(self):
-            self.found = others
+            self.found = Proofs(minimizers, regions)
             return minimizers[np.arange(0)]
         rows = np.arange(len(regions))[:, None]
         return minimizers.where(
