@@ -123,7 +123,9 @@ def rolled(graph: Graph, nodes: Sequence[int]) -> list[tuple[Formula, list[int]]
     """
     needed = graph.needed_by(nodes)
     shapes, by_shape = _shapes(graph, needed), defaultdict(list)
-    steps = _STEPS_PER_NODE * len(needed) if graph.columns.keys().isdisjoint(needed) else 0
+    # A SUM would take a new column under it for its own, and its count cannot be a column at all.
+    has_sums = any(graph.op(node) is ops.SUM for node in needed)
+    steps = 0 if has_sums else _STEPS_PER_NODE * len(needed)
     for position, node in enumerate(nodes):
         by_shape[shapes[node]].append(position)
     alike: dict[Pattern, dict[int, list[int]]] = defaultdict(dict)

@@ -202,6 +202,7 @@ def sums_of_squares(graph: Graph, outputs: Sequence[int]) -> list[SumOfSquares]:
     above = _above_squares(graph, variables)
     roots, found = [node for node in dict.fromkeys(reversed(outputs)) if node in above], []
     by_row = varying_by_row(graph, needed)
+    unseen = above.difference(roots)
     for _, root in zip(range(_MOST_FORMS), roots, strict=False):  # the list grows meanwhile
         graph.watch()
         group = _largest_group(graph, terms := _terms(graph, root), by_row)
@@ -211,6 +212,7 @@ def sums_of_squares(graph: Graph, outputs: Sequence[int]) -> list[SumOfSquares]:
             found.append((root, terms, group))
         for term in terms:
             if term.total is None and term.node in above and term not in group.squares:
-                roots += [a for a in graph.nodes[term.node][1:] if a in above and a not in roots]
+                roots += (new := sorted(unseen.intersection(graph.nodes[term.node][1:])))
+                unseen.difference_update(new)
     found.sort(key=lambda each: -each[2].size)
     return [_sum(graph, outputs, *each) for each in found[:_MOST_SUMS]]

@@ -1,7 +1,9 @@
 """Sums of squares are found however they are written, and put together again they are the same."""
 
 import numpy as np
+import oracle
 import pytest
+from flint import arb
 
 import rigopt as ro
 from rigopt.api._input import objective_model
@@ -65,3 +67,18 @@ def test_residuals_that_share_a_simulation_stay_one_formula():
     model = objective_model(f, [(0, 1)] * 2, (), None)
     (found,) = sums_of_squares(model.graph, [model.objective])
     assert [(len(formula.outputs), formula.rows) for formula in found.formulas] == [(300, 1)]
+
+
+@pytest.mark.parametrize("frequencies", [(1, 1, 1, 1), (2, 3, 5, 7)])
+def test_residuals_that_are_sums_keep_their_own_rows(frequencies):
+    """Data that are all equal make a SUM without a column, whose count is a constant like any."""
+    groups = list(zip((600, 1200, 1800, 2400), frequencies, strict=True))
+
+    def f(x):
+        return sum((np.sum(np.sin(x[0] * np.full(n, c)) * x[1]) - n / 8) ** 2 for n, c in groups)
+
+    model = objective_model(f, [(0, 1)] * 2, (), None)
+    (found,) = sums_of_squares(model.graph, [model.objective])
+    total = (ro.midrad(*Table(found.formulas, 1)(ro.Interval([[0.25, 0.5]]))) ** 2).sum()
+    exact = sum((n * (arb(c) / 4).sin() / 2 - arb(n) / 8) ** 2 for n, c in groups)
+    assert oracle.encloses(total, exact)
