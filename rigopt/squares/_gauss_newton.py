@@ -13,6 +13,7 @@ import numpy as np
 
 from rigopt.ad._symbolic import forward_sweep
 from rigopt.expr._formula import Formula
+from rigopt.expr._terms import variables_of
 from rigopt.interval._interval import point
 from rigopt.interval._numbers import Floats
 
@@ -31,10 +32,20 @@ class Descent(NamedTuple):
     evaluations: int
 
 
+def size_of_slopes(formula: Formula) -> int:
+    """A guess at the number of nodes in its Jacobian."""
+    graph = formula.graph
+    return 2 * sum(
+        map(int.bit_count, variables_of(graph, graph.needed_by(formula.outputs)).values())
+    )
+
+
 class GaussNewton:
-    def __init__(self, formulas: Sequence[Formula]) -> None:
-        n, jets = formulas[0].graph.dimension, []
-        for graph, outputs, rows in formulas:
+    def __init__(self, formulas: Sequence[Formula], watch: Callable[[], None]) -> None:
+        n, jets, self._watch = formulas[0].graph.dimension, [], watch
+        for source, outputs, rows in formulas:
+            graph = source.copy()
+            graph.watch = watch
             slopes = [forward_sweep(graph, outputs, {j: graph.one}) for j in range(n)]
             jets.append(Formula(graph, [*chain(*zip(outputs, *slopes, strict=True))], rows))
         self._table = Table(jets, 1 + n, [(0, 0), *((1 + j, 1) for j in range(n))])
@@ -47,15 +58,13 @@ class GaussNewton:
         products[np.isinf(radii[:, 0]).any(axis=1), 0, 0] = np.inf
         return products
 
-    def descend(
-        self, points: Floats, lo: Floats, hi: Floats, steps: int, watch: Callable[[], None]
-    ) -> Descent:
+    def descend(self, points: Floats, lo: Floats, hi: Floats, steps: int) -> Descent:
         """From each point, within its own bounds. One that lags far behind the best is given up."""
         x, products = points.copy(), self._products(points)
         damping, sides = np.full(len(x), _FIRST_DAMPING), np.arange(x.shape[1])
         active, rounds, evaluations = np.flatnonzero(products[:, 0, 0] < np.inf), 1, len(x)
         while len(active) and rounds <= steps:
-            watch()
+            self._watch()
             hessians, slopes = products[active, 1:, 1:], products[active, 0, 1:]
             hessians[:, sides, sides] *= 1 + damping[active, None]
             step, room = np.zeros(slopes.shape), ((end - x)[active] for end in (lo, hi))

@@ -19,12 +19,12 @@ from rigopt.interval._numbers import Floats
 
 from ._bound import Question, answer
 from ._fractions import cleared
-from ._gauss_newton import GaussNewton
+from ._gauss_newton import GaussNewton, size_of_slopes
 from ._models import Model
 from ._outer import Outer
 from ._residuals import Residuals, models_of, over_largest, size_of_models, violation
 
-_MOST_NODES = 400_000  # of the models, which take two seconds to build
+_MOST_NODES = 400_000  # of models or of slopes, which take some seconds to build
 _MOST_CONSTRAINTS = 32  # each is one more unknown of a dense program
 # Hints are given only if the losses that they count explain this share of a box's gap. Otherwise
 # another part of the problem is to blame, and a side that only it depends on would never be split.
@@ -39,24 +39,33 @@ class Round(NamedTuple):
 
 
 class LeastSquares:
-    """Each part is built when it is first needed."""
+    """Each part is built when it is first needed, and is None if it would be too large.
+
+    `models_to_build` and `slopes_to_build` guess the nodes that this still takes.
+    """
 
     def __init__(self, system: System, found: SumOfSquares) -> None:
         self.formulas, self.outer = found.formulas, Outer(found.outer)
         self.count, self._n = sum(formula.size for formula in self.formulas), system.graph.dimension
         kept = self.outer.constraints if len(self.outer.constraints) <= _MOST_CONSTRAINTS else []
         self._constraints = Formula.of(system.graph, [system.nodes[i] for i in kept])
-        self._graph = system.graph
+        graph = system.graph  # whose search, and with it its watch, may change
+        self._watch = lambda: graph.watch()
         self._targets = [system.targets[i] for i in kept]
-        self.nodes_to_build = sum(map(size_of_models, [*self.formulas, self._constraints]))
+        self.models_to_build = sum(map(size_of_models, [*self.formulas, self._constraints]))
+        self.slopes_to_build = sum(map(size_of_slopes, self.formulas))
 
     @cached_property
-    def gauss_newton(self) -> GaussNewton:
-        return GaussNewton(self.formulas)
+    def gauss_newton(self) -> GaussNewton | None:
+        with suppress(GraphTooLargeError):
+            if self.slopes_to_build <= _MOST_NODES:
+                found = GaussNewton(self.formulas, self._watch)
+                self.slopes_to_build = 0
+                return found
+        return None
 
     def _models(self, formula: Formula) -> list[Model]:
-        graph = self._graph  # whose search, and with it its watch, may change
-        return models_of(formula, lambda: graph.watch())
+        return models_of(formula, self._watch)
 
     def _with_constraints(self, models: Sequence[list[Model]]) -> Residuals:
         parts = [(each, formula.rows) for each, formula in zip(models, self.formulas, strict=True)]
@@ -66,11 +75,10 @@ class LeastSquares:
 
     @cached_property
     def residuals(self) -> Residuals | None:
-        """None if the models would be too large."""
         with suppress(GraphTooLargeError):
-            if self.nodes_to_build <= _MOST_NODES:
+            if self.models_to_build <= _MOST_NODES:
                 found = self._with_constraints([self._models(formula) for formula in self.formulas])
-                self.nodes_to_build = 0
+                self.models_to_build = 0
                 return found
         return None
 
@@ -81,6 +89,8 @@ class LeastSquares:
         That loses a share of the residual, but stays of use on boxes that hold poles.
         """
         if self.residuals is None or not any(fractions := list(map(cleared, self.formulas))):
+            return None
+        if sum(map(size_of_models, filter(None, fractions))) > _MOST_NODES:
             return None
         models = []
         with suppress(GraphTooLargeError):
@@ -94,10 +104,8 @@ class LeastSquares:
         self, residuals: Residuals, boxes: Interval, lower: Floats, targets: Interval
     ) -> Round:
         """It keeps each point at which the rows are in their targets, and none is below `lower`."""
-        least, (points, hints) = (
-            np.zeros(len(boxes)),
-            np.full((2, *boxes.shape), [[[np.nan]], [[0]]]),
-        )
+        least, hints = np.zeros(len(boxes)), np.zeros(boxes.shape)
+        points = np.full(boxes.shape, np.nan)
         narrowed, lower, sums = self.outer.contract(boxes, lower, least, targets)
         if not len(rows := np.flatnonzero((lower < np.inf) & (sums.hi < np.inf))):
             return Round(narrowed, lower, points, hints)
@@ -107,6 +115,7 @@ class LeastSquares:
         is_excluded = found.lower == np.inf
         bounds = np.where(is_excluded, np.inf, minorant.bound(found.lower))
         lower[rows] = np.maximum(lower[rows], bounds)
+        # The bound is on s + tilts·z, and |z| ≤ 1.
         tilt = point(np.abs(minorant.tilts)).sum(axis=1)
         least[rows] = (point(np.clip(found.lower, -1e300, 1e300)) - tilt).lo
         narrowed = replaced(narrowed, rows, part & found.boxes)

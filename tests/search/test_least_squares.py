@@ -7,6 +7,11 @@ import numpy as np
 import pytest
 
 import rigopt as ro
+from rigopt.ad._system import System
+from rigopt.api._input import objective_model
+from rigopt.expr._graph import GraphTooLargeError
+from rigopt.expr._squares import sums_of_squares
+from rigopt.squares._problem import LeastSquares
 
 T = np.linspace(0, 4, 40)
 NOISE = np.random.default_rng(1).normal(size=len(T))
@@ -49,6 +54,36 @@ def test_maximum_likelihood_with_an_unknown_variance():
     result = ro.maximize(likelihood, [*BOX, (1e-4, 1)], max_boxes=30_000, locate=False)
     least = ro.minimize(squares, BOX, atol=0).minimum
     assert result.success and not result.maximum.is_disjoint(-20 - 20 * np.log(least / 40))
+
+
+@pytest.mark.parametrize("limit", ["sums", "slopes"])
+def test_the_search_goes_on_without_what_is_too_large(limit, monkeypatch):
+    def too_large(*_):
+        raise GraphTooLargeError
+
+    least = ro.minimize(squares, BOX, atol=0, locate=False).minimum
+    where = {"sums": "expr._squares._outer", "slopes": "squares._gauss_newton.forward_sweep"}
+    monkeypatch.setattr(f"rigopt.{where[limit]}", too_large)
+    assert not ro.minimize(squares, BOX, atol=0, max_boxes=5000).minimum.is_disjoint(least)
+
+
+def test_building_the_slopes_can_be_stopped():
+    def f(x):
+        state, total = x[0], 0
+        for i in range(300):
+            state = state + x[i % 10] * np.sin(state) / 64
+            total += (state - i) ** 2
+        return total
+
+    def stop():
+        raise TimeoutError
+
+    model = objective_model(f, [(0, 1)] * 10, (), None)
+    system = System(model.graph, (), model.objective)
+    problem = LeastSquares(system, *sums_of_squares(model.graph, system.nodes))
+    model.graph.watch = stop
+    with pytest.raises(TimeoutError):
+        _ = problem.gauss_newton
 
 
 @pytest.mark.parametrize("name", ["Kirby2", "Lanczos2", "MGH10", "MGH17", "Rat43"])

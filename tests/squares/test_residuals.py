@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from flint import arb
-from random_functions import EVERYTHING, SMOOTH, RandomFunction, random_boxes
+from random_functions import EVERYTHING, SMOOTH, SPECIAL, RandomFunction, random_boxes
 
 import rigopt as ro
 from rigopt.ad._system import System
@@ -17,6 +17,7 @@ from rigopt.squares._problem import LeastSquares
 
 RATIONAL = ["add", "sub", "mul", "div", "div", "power"]
 KINDS = {"smooth": SMOOTH, "rational": RATIONAL, "everything": EVERYTHING}
+MODELLED = KINDS | {"special": SMOOTH[:5] + SPECIAL}
 
 
 class RandomFit:
@@ -58,7 +59,7 @@ def least_squares(f, box, constraints=None):
     return system, [LeastSquares(system, s) for s in sums_of_squares(model.graph, system.nodes)]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MODELLED)
 @pytest.mark.parametrize("is_cut_short", [False, True])
 def test_a_model_holds_the_function(kind, is_cut_short, rng, monkeypatch):
     if is_cut_short:  # as it is with many variables
@@ -66,7 +67,8 @@ def test_a_model_holds_the_function(kind, is_cut_short, rng, monkeypatch):
         monkeypatch.setattr(_models, "_MOST_PAIRS", 2)
     checked = 0
     for _ in range(60):
-        f = RandomFunction(rng, n := int(rng.integers(1, 4)), int(rng.integers(1, 7)), KINDS[kind])
+        n, size = int(rng.integers(1, 4)), int(rng.integers(1, 7))
+        f = RandomFunction(rng, n, size, MODELLED[kind])
         model = objective_model(f, [(-9, 9)] * n, (), None)
         formula = _residuals.Formula.of(model.graph, [model.objective])
         boxes = random_boxes(rng, (12, n))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rigopt.expr._graph import GraphTooLargeError
 from rigopt.expr._squares import sums_of_squares
 from rigopt.expr._tape import Tape
 from rigopt.interval._interval import concatenate
@@ -32,7 +34,10 @@ def squares_of(goal: MinimumGoal) -> list[LeastSquares]:
     """The sums that have enough squares to determine their variables, the largest first."""
     system = goal.system
     if system.tape not in _FOUND:
-        found = sums_of_squares(system.graph, system.nodes)
+        try:
+            found = sums_of_squares(system.graph, system.nodes)
+        except GraphTooLargeError:  # derivatives have filled the graph
+            found = []
         _FOUND[system.tape] = [LeastSquares(system, each) for each in found]
     return _FOUND[system.tape]
 
@@ -65,6 +70,10 @@ class _OnSquares(Step[MinimumGoal]):
     def is_ready(self) -> bool:
         return bool(squares_of(self.goal))
 
+    def _can_afford(self, nodes: int) -> bool:
+        """A large graph waits until the search has done about as much work as building it takes."""
+        return nodes * _SETUP_PER_NODE <= self.goal.work
+
 
 class GaussNewtonSearch(_OnSquares):
     """Descends from the best points of a batch, on the largest sum in the objective."""
@@ -72,9 +81,14 @@ class GaussNewtonSearch(_OnSquares):
     ration = Backoff(1.0)  # it pays only by a better incumbent
     _spent = 0
 
+    @cached_property
+    def _problem(self) -> LeastSquares | None:
+        return next((each for each in squares_of(self.goal) if each.outer.is_in_objective), None)
+
     def is_ready(self) -> bool:
-        is_due = self._spent <= _DESCENT_SHARE * self.goal.work
-        return is_due and any(each.outer.is_in_objective for each in squares_of(self.goal))
+        if self._spent > _DESCENT_SHARE * self.goal.work or (problem := self._problem) is None:
+            return False
+        return self._can_afford(problem.slopes_to_build) and problem.gauss_newton is not None
 
     def wants(self, cells: Cells) -> bool:
         return bool(cells.lower.min() < self.goal.tolerance.threshold(self.goal.cutoff))
@@ -89,15 +103,13 @@ class GaussNewtonSearch(_OnSquares):
         return np.clip(starts, goal.box.outer.lo, goal.box.outer.hi)
 
     def apply(self, cells: Cells) -> Cells:
-        goal, incumbent = self.goal, self.goal.incumbent
-        problem = next(each for each in squares_of(goal) if each.outer.is_in_objective)
+        goal, incumbent, problem = self.goal, self.goal.incumbent, self._problem
+        assert problem is not None and problem.gauss_newton is not None
         starts, method = goal.box.rounded(self._starts(cells)), problem.gauss_newton
         lo, hi = (
             np.where(goal.box.is_integer, starts, x) for x in (goal.box.outer.lo, goal.box.outer.hi)
         )
-        points, sums, rounds, count = method.descend(
-            starts, lo, hi, _STEPS, goal.system.graph.watch
-        )
+        points, sums, rounds, count = method.descend(starts, lo, hi, _STEPS)
         self._spent += (work := count * method.cost + rounds * _work.PYTHON // 8)
         goal.work += work
         cutoff = goal.cutoff
@@ -113,7 +125,8 @@ class GaussNewtonSearch(_OnSquares):
 class ResidualBound(_OnSquares):
     """Bounds and contracts by second-order models of the residuals: see `squares/_bound.py`.
 
-    It drops only points that are infeasible or above the cut-off.
+    It drops only points that are infeasible, above the cut-off, or below the bound that their box
+    has already, and so were ruled out before.
     """
 
     ration = COSTLY
@@ -124,9 +137,7 @@ class ResidualBound(_OnSquares):
         return problem.residuals
 
     def _ready(self) -> list[tuple[LeastSquares, Residuals]]:
-        """Large models wait until the search has done about as much work as building them takes."""
-        most = self.goal.work / _SETUP_PER_NODE
-        due = (each for each in squares_of(self.goal) if each.nodes_to_build <= most)
+        due = (each for each in squares_of(self.goal) if self._can_afford(each.models_to_build))
         return [(each, models) for each in due if (models := self._residuals(each)) is not None]
 
     def is_ready(self) -> bool:
