@@ -115,11 +115,10 @@ def _formula(graph: Graph, pattern: Pattern, rows: list[list[int]]) -> Formula:
     return Formula(own, nodes[-1:], len(rows))
 
 
-def rolled(graph: Graph, nodes: Sequence[int]) -> list[tuple[Formula, list[int]]]:
-    """Formulas whose values are these nodes, each with the positions of its values in `nodes`.
+def like_nodes(graph: Graph, nodes: Sequence[int], fewest: int) -> list[tuple[Formula, list[int]]]:
+    """A formula for each set of at least so many nodes of one form, with their positions.
 
-    Nodes that are like no others are the outputs of one formula with a single row. None of the
-    nodes may have a value for each row of some data already.
+    None of the nodes may have a value for each row of some data already.
     """
     needed = graph.needed_by(nodes)
     shapes, by_shape = _shapes(graph, needed), defaultdict(list)
@@ -130,15 +129,23 @@ def rolled(graph: Graph, nodes: Sequence[int]) -> list[tuple[Formula, list[int]]
         by_shape[shapes[node]].append(position)
     alike: dict[Pattern, dict[int, list[int]]] = defaultdict(dict)
     for positions in by_shape.values():
-        for position in positions if len(positions) >= _FEWEST_ROWS else ():
+        for position in positions if len(positions) >= fewest else ():
             if steps > 0:
                 pattern, constants = _pattern(graph, nodes[position], shapes)
                 alike[pattern][position], steps = constants, steps - len(pattern)
-    found = [
+    return [
         (_formula(graph, pattern, list(rows.values())), list(rows))
         for pattern, rows in alike.items()
-        if len(rows) >= _FEWEST_ROWS
+        if len(rows) >= fewest
     ]
+
+
+def rolled(graph: Graph, nodes: Sequence[int]) -> list[tuple[Formula, list[int]]]:
+    """Formulas whose values are these nodes, each with the positions of its values in `nodes`.
+
+    Nodes that are like no others are the outputs of one formula with a single row.
+    """
+    found = like_nodes(graph, nodes, _FEWEST_ROWS)
     if rest := sorted(set(range(len(nodes))).difference(*(positions for _, positions in found))):
         found.append((Formula.of(graph, [nodes[position] for position in rest]), rest))
     return found

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
-from ._formula import rolled
+from ._formula import like_nodes
 from ._graph import Graph
 from ._simplify import apply, rewritten, transplant
-from ._summand import is_tall
+from ._summand import fewest_rows, is_tall
 
 Terms = dict[Operation, list[int]]  # those that are added, and those that are subtracted
 
@@ -43,10 +43,10 @@ def _long_sums(graph: Graph, outputs: Sequence[int]) -> Iterator[tuple[int, Term
 def _gathered(graph: Graph, terms: list[int]) -> list[int]:
     """Nodes with the same sum. Numbers that are no doubles stay as they are, and so stay exact."""
     sums, taken = [], set[int]()
-    for formula, positions in rolled(graph, terms) if is_tall(graph, len(terms)) else ():
-        own, rows = formula.graph, formula.rows
-        if is_tall(graph, rows) and all(column.is_exact for column in own.columns.values()):
-            (term,) = transplant(own, formula.outputs, graph)
+    for formula, positions in like_nodes(graph, terms, fewest_rows(graph)):
+        own, outputs, rows = formula
+        if all(column.is_exact for column in own.columns.values()):
+            (term,) = transplant(own, outputs, graph)
             sums.append(apply(graph, ops.SUM, graph.constant(rows), term))
             taken.update(positions)
     return sums + [term for position, term in enumerate(terms) if position not in taken]

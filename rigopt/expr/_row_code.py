@@ -30,10 +30,10 @@ class RowCode:
         for total in sums:
             totals[term_of(graph, total)].append(total)
         self.inputs, columns, operations = summand(graph, [*outputs, *totals])
-        self._data = [graph.columns[node] for node in columns]  # which keeps the addresses valid
-        if any(len(column) != rows for column in self._data):
+        if any(len(graph.columns[node]) != rows for node in columns):
             raise ValueError(f"a formula for {rows:,} rows has a column of another length")
-        self.columns = np.array([each.register.ctypes.data for each in self._data], dtype=np.int64)
+        self._data = [graph.columns[node].register for node in columns]  # to keep them in memory
+        self.columns = np.array([each.ctypes.data for each in self._data], dtype=np.int64)
 
         register = self._allocate(graph, operations, kept={*self.inputs, *columns, *outputs})
         register |= {node: self.count + i for i, node in enumerate([*sums, *columns])}

@@ -31,9 +31,13 @@ class Summand(NamedTuple):
     operations: list[int]  # those with a value for each row
 
 
+def fewest_rows(graph: Graph) -> int:
+    return max(MIN_ROWS, ROWS_PER_VARIABLE * graph.dimension)
+
+
 def is_tall(graph: Graph, rows: int) -> bool:
     """Whether so many terms of one form are best kept as one formula."""
-    return rows >= MIN_ROWS and rows >= ROWS_PER_VARIABLE * graph.dimension and graph.takes_columns
+    return rows >= MIN_ROWS and rows >= fewest_rows(graph) and graph.takes_columns
 
 
 def rows_of(graph: Graph, total: int) -> int:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -99,14 +99,14 @@ def _identity(x: Any) -> Any:
     return (x.node,) if getattr(x, "is_condition", True) is False else id(x)
 
 
-def _groups(graph: Any, operands: Sequence[_Sorted]) -> Iterator[Any]:
+def _groups(graph: Any, operands: Sequence[_Sorted]) -> list[Any]:
     """The tall sets of places at which each operand has one source, in the order of their first."""
     kinds = np.zeros(len(operands[0].which), np.int64)
     for operand in operands:
         if len(operand.sources) > 1:
             kinds = np.unique(kinds * len(operand.sources) + operand.which, return_inverse=True)[1]
     tall = [kind for kind, count in enumerate(np.bincount(kinds).tolist()) if is_tall(graph, count)]
-    return iter(sorted((np.flatnonzero(kinds == kind) for kind in tall), key=lambda at: at[0]))
+    return sorted((np.flatnonzero(kinds == kind) for kind in tall), key=lambda at: at[0])
 
 
 def _any_lazy(arrays: Sequence[Any]) -> bool:
