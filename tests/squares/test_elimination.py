@@ -46,7 +46,7 @@ def eliminated(columns, y, sigma):
         return np.sum(((model + x[1] * T**2 - y) / sigma) ** 2)
 
     model = objective_model(squares, [(-1, 4)] * 2 + [(None, None)] * count, (), None)
-    (found,) = sums_of_squares(model.graph, [model.objective], 2)[:1]
+    (found,) = sums_of_squares(model.graph, [model.objective])[:1]
     return Separable.of(found.formulas, range(2, 2 + count))
 
 
