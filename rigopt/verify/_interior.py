@@ -10,6 +10,7 @@ steps, as in the method of Wächter and Biegler.
 from __future__ import annotations
 
 from functools import cached_property
+from sys import float_info
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ class _Scaled:
     def place(self, u: Floats) -> Floats:
         x = self.start.copy()
         x[self.free] += u * self._unit
-        return x
+        return x.clip(-float_info.max, float_info.max)
 
     def values(self, u: Floats) -> Floats:
         found = self._system.tape.evaluate(point(self.place(u)[None]))[0]

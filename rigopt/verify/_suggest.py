@@ -117,7 +117,7 @@ def project(system: System, box: Box, points: Floats, margins: Floats | float) -
         misses = np.where(working, levels - values, 0.0)
         allowed = np.maximum(margin / 2, 4 * noise + 2.0**-50 * sizes + 1e-30)
         errors = (np.abs(misses) / allowed).max(axis=1)
-        is_defined = np.isfinite(values).all(axis=1)
+        is_defined = np.isfinite(np.hstack([values, x])).all(axis=1)
         done.append(x[is_defined & (errors <= 1)])
         going = is_defined & (errors > 1) & ((errors < before) | entering.any(axis=1) | (step < 3))
         if not going.any():
@@ -158,7 +158,7 @@ def settle(system: System, box: Box, x: Floats, near: float) -> Face | None:
             is_close = np.abs(x - place) <= near * reach
             x, is_pinned = np.where(is_close, place, x), is_pinned | is_close
         values, noise, jacobian = (part[0] for part in local(system, x[None]))
-        if not np.isfinite(values).all():
+        if not (np.isfinite(values).all() and np.isfinite(x).all()):
             return None
         sizes, matrix = np.abs(jacobian) @ np.abs(x), jacobian * (reach * ~is_pinned)
         rounding = 4 * noise + 2.0**-50 * sizes + 1e-30
@@ -172,7 +172,7 @@ def settle(system: System, box: Box, x: Floats, near: float) -> Face | None:
         flat = 1e-6 * np.abs(jacobian * reach).max(axis=1) * (np.abs(misses) <= rounding)
         moving = is_held & (np.abs(matrix).max(axis=1) > flat)
         step = least_norm(matrix[None, moving], misses[None, moving])[0] * reach
-        if not np.isfinite(step).all():
+        if not np.isfinite(x + step).all():
             return None
         x, before = np.clip(x + step, lo, hi), error
     # An inequality that the others keep from its limit is none the worse for that.
