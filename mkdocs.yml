@@ -22,6 +22,7 @@ nav:
       - Asking a question:
           - guides/searches.md
           - guides/constraints.md
+          - guides/convex.md
           - guides/fitting.md
           - guides/roots.md
           - guides/integers.md
@@ -60,6 +61,7 @@ nav:
   - Internals:
       - internals/architecture.md
       - internals/search.md
+      - internals/convexity.md
       - internals/least-squares.md
       - internals/presolve.md
       - internals/feasible-points.md

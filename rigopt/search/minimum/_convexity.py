@@ -132,6 +132,15 @@ class Convexity:
             if is_valid[best := int(np.where(is_valid, values.hi, np.inf).argmin())]:
                 goal.incumbent.learn(values.hi[best], thin[best].mid, values[best])
 
+    def is_on_kink(self, x: Floats) -> bool:
+        """Whether the objective or an active constraint has one near x, off the box's faces."""
+        system, (lo, hi) = self._goal.system, (self._goal.box.outer.lo, self._goal.box.outer.hi)
+        near = _ON_BOUND * np.minimum(hi - lo, 1 + abs(x))
+        is_free = (x - lo > 2 * near) & (hi - x > 2 * near)
+        values, grades = system.tape.evaluate(midrad(x, near * is_free)[None])
+        is_active = np.append(values.hi[0, :-1] >= 0, True)
+        return bool(is_free.any() and (is_active & (grades[0] == Grade.LIPSCHITZ)).any())
+
     def has_sole_minimizer(self) -> bool:
         """Whether a proved minimiser is lower than all other points, as the problem is convex.
 

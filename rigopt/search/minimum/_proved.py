@@ -29,6 +29,7 @@ class Proved:
         # At most the infimum, and so at most the value of any minimiser. In a thin valley, a proof
         # may know that value less well.
         self.floor = -np.inf
+        self.is_hopeless = False  # a step has seen that no proof can succeed
         nothing = Interval.entire((0, dimension))
         # One tuple, replaced whole, so that a region is never in use without its minimiser.
         self.found = Proofs(Rows(nothing, np.empty(0)), nothing)
@@ -47,6 +48,8 @@ class Proved:
 
     def attempt(self, x: Floats) -> bool:
         """Try for a proof near x. True if it gave a new minimiser."""
+        if self.is_hopeless:
+            return False
         try:
             enclosure, region, value = self._prove(x)
         except VerificationError:

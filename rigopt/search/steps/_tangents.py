@@ -110,6 +110,9 @@ class TangentPlane(_ConvexStep):
         if self._root is None:
             self._root = convexity.bound(convexity.hull[None])
             convexity.offer(self._root[1])
+            # A proof needs second derivatives, which are slow to build for a large problem.
+            if self._program.is_convex and self._size >= 1 and not self.goal.box.integers:
+                self.goal.proved.is_hopeless = convexity.is_on_kink(self._root[1][0])
         planes, (x,) = self._root
         self._shrink_hull(planes, x)
         cells = self._under(cells.but(boxes=cells.boxes & convexity.hull), planes)
