@@ -25,6 +25,7 @@ class Eliminated(NamedTuple):
     least: Floats  # on the sum
     points: Floats  # the middles, with about the best linear parameters for them
     blame: Floats  # for each side, as a hint for branching
+    is_regular: Flags  # whether the columns are proved independent
 
 
 def _are_near(first: Member, second: Member, boxes: Interval) -> Flags:
@@ -111,6 +112,7 @@ class Elimination:
         """It keeps each point at which the sum is at most the limit, and bounds it at those."""
         vectors = self._vectors(boxes)
         weights, least, guess = project(vectors, limits)
+        is_regular = np.isfinite(weights.mag).all(axis=1)
         weights, lo, hi = weights & boxes[:, self.linear], boxes.lo.copy(), boxes.hi.copy()
         lo[:, self.linear], hi[:, self.linear] = weights.lo, weights.hi
         points = boxes.mid.copy()
@@ -119,4 +121,5 @@ class Elimination:
             plain = vectors.part(left, np.ones(len(self.linear) + 1, bool))
             found = self._least_by_clusters(boxes[left], limits[left], plain)
             least[left] = np.maximum(least[left], found)
-        return Eliminated(from_bounds(lo, hi), least, points, self._blame(vectors, boxes.shape[1]))
+        blame = self._blame(vectors, boxes.shape[1])
+        return Eliminated(from_bounds(lo, hi), least, points, blame, is_regular)

@@ -33,6 +33,13 @@ def test_the_kinetic_fit():
     assert np.log(2) / 0.2 in run["half_life"] and run["half_life"].width < 1
 
 
+def test_the_two_decays():
+    run = example("two_decays")
+    fit, intervals = run["fit"], run["intervals"]
+    assert fit.success and len(fit.minimizers) == 1 and not len(fit.candidates)
+    assert [900, 0.8, 300, 4.5] in intervals and (intervals.width < 0.5 * fit.x).all()
+
+
 def test_the_reactor(capsys):
     run = example("reactor")
     local = [fsolve(lambda x: run["balances"](*x), x) for x in [(0.2, 370), (0.5, 350), (0.9, 320)]]

@@ -112,13 +112,18 @@ class LagrangianRule:
 
 
 def following_hints(weights: Floats, hints: Floats) -> Floats:
-    """A step's hints go before a rule's weights, among the sides that the rule would split."""
+    """A step's hints go before a rule's weights, among the sides that the rule would split.
+
+    A side with a negative hint is left whole, if one with a positive hint can be split.
+    """
 
     def scaled(x: Floats) -> Floats:
         x = np.minimum(x, 1e100)
         return x / (x.max(axis=1, keepdims=True) + 1e-300)
 
-    blend = (scaled(hints * (weights > 0)) + _RULE_SHARE * scaled(weights) + 1e-200) * (weights > 0)
+    wanted = np.maximum(hints, 0.0) * (weights > 0)
+    is_allowed = (weights > 0) & ~((hints < 0) & any_side(wanted > 0)[:, None])
+    blend = (scaled(wanted) + _RULE_SHARE * scaled(weights) + 1e-200) * is_allowed
     return np.where(any_side(hints > 0)[:, None], blend, weights)
 
 

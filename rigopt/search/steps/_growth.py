@@ -37,8 +37,8 @@ class GrowthBound(Step[MinimumGoal]):
     def apply(self, cells: Cells) -> Cells:
         rows = Rows(cells.boxes, cells.lower.copy())
         goal = self.goal
-        is_vast = goal.box.outer.mag.max() > _MODERATE
-        if goal.work > _PATIENCE or (is_vast and not goal.shared(FreeParameters).are_all_linear):
+        is_due = goal.work > _PATIENCE or goal.box.outer.mag.max() > _MODERATE
+        if is_due and not goal.shared(FreeParameters).are_all_linear:
             self._asymptotes.raise_far_out(rows, goal.cutoff)
         self._asymptotes.raise_near_poles(rows)
         return cells.but(lower=rows.lower) if (rows.lower > cells.lower).any() else cells

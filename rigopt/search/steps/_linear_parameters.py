@@ -18,9 +18,11 @@ from rigopt.squares._problem import LeastSquares
 from ._least_squares import _OnSquares, squares_of
 
 _CHUNK = 400_000  # numbers in the columns of the boxes that are taken at a time
+# Weights of so many times those of the best fit may cancel each other, as unbounded ones do.
+_VAST = 4
 # A side's width counts this much beside its share in the columns' variation, which may be blind on
-# a wide box. A linear variable is split only when little else is left.
-_BY_WIDTH, _LINEAR_BY_WIDTH = 0.1, 1e-5
+# a wide box. Once that variation is negligible, the linear variables may be split after all.
+_BY_WIDTH, _NEGLIGIBLE = 0.1, 1e-6
 
 # By the unbounded variables. Searches of one problem on several boxes share them.
 _BUILT: WeakKeyDictionary[LeastSquares, dict[tuple[int, ...], Elimination | None]]
@@ -81,7 +83,9 @@ class LinearParameters(_OnSquares):
 
     def wants(self, cells: Cells) -> Flags:
         assert self._free.found is not None
-        return any_side(np.isinf(cells.boxes.mag[:, self._free.found[1].linear]))
+        linear, best = self._free.found[1].linear, self.goal.incumbent.x
+        sizes = cells.boxes.mag[:, linear]
+        return any_side(np.isinf(sizes) if best is None else sizes > _VAST * np.abs(best[linear]))
 
     def apply(self, cells: Cells) -> Cells:
         assert self._free.found is not None
@@ -94,11 +98,11 @@ class LinearParameters(_OnSquares):
             parts.append(elimination.narrow(cells.boxes[part], limits[part]))
         goal.work += len(cells) * int(elimination.cost + outer.cost) + len(parts) * _work.PYTHON
         narrowed, *rest = zip(*parts, strict=True)
-        least, points, blame = map(np.concatenate, rest)
+        least, points, blame, is_regular = map(np.concatenate, rest)
         boxes, lower, _ = outer.contract(concatenate(narrowed), cells.lower, least, goal.targets)
         goal.incumbent.evaluate(points)
 
-        shares = np.where(blame > 0, _BY_WIDTH, _LINEAR_BY_WIDTH * blame.any())
-        hints = blame + shares * relative_widths(cells.boxes, goal.box.outer)
-        is_open = any_side(np.isinf(boxes.mag[:, elimination.linear])) & (limits < np.inf)
-        return cells.but(boxes=boxes, lower=lower, hints=hints * is_open[:, None])
+        hints = blame + _BY_WIDTH * relative_widths(cells.boxes, goal.box.outer) * (blame > 0)
+        hints[:, elimination.linear] = -1.0  # each part would need the same splits of the others
+        is_open = ~is_regular & (limits < np.inf) & any_side(blame > _NEGLIGIBLE)
+        return cells.but(boxes=boxes, lower=lower).hinted(hints * is_open[:, None], is_open)
