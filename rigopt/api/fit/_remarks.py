@@ -30,7 +30,9 @@ def _on_missing_bounds(fit: FitResult, unbounded: Unbounded) -> Iterator[str]:
             f"Give finite bounds for {_names(fit, unbounded.nonlinear)}: only a parameter that "
             "enters the model linearly can do without."
         )
-    elif open_ended := [i for i in unbounded.linear if np.isinf(fit.candidates.mag[:, i]).any()]:
+        return
+    open_ended = [i for i in unbounded.linear if np.isinf(fit.candidates.mag[:, i]).any()]
+    if open_ended and fit.status is Status.LIMIT:  # an unresolved search names them itself
         yield (
             f"Give finite bounds for {_names(fit, open_ended)}, or keep the other parameters away "
             "from values at which a term vanishes or two terms coincide."

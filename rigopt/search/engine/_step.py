@@ -40,7 +40,9 @@ class Cells(Rows):
     multipliers: Floats = _UNSET  # (k, m), with 1 for the objective
     relaxed: Floats = _UNSET  # about the least value on the linear relaxation, at `point`; or NaN
     rates: Floats = _UNSET  # of Newton's method
-    hints: Floats = _UNSET  # (k, n): the gain from splitting each side: 0 if unknown, < 0 if harmful
+    hints: Floats = (
+        _UNSET  # (k, n): the gain from splitting each side: 0 if unknown, < 0 if harmful
+    )
 
     def but(self, **changes: Any) -> Cells:
         """`dataclasses.replace`, which is several times slower."""
