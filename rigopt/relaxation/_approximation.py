@@ -20,14 +20,13 @@ from ._polytope import Polytope
 from ._pool import Pool
 from ._starts import Sides, Starts
 from ._tangents import Tangents
-from .revised import _kernels as revised
 
 _SLOTS = 4  # tangents on each curve, besides its four cuts
 _NOISE = 1e-10  # a relative violation that is not worth a cut
 _ROW_WORK, _ROUND_WORK = 40, 100_000  # of setting up a row, and of the Python in a round
 # Beyond a first allowance of work, a search for cycles waits for so many times its own.
 _ALLOWANCE, _PATIENCE = 300_000_000, 8
-_MAX_WORK = 100_000_000  # of solving a chunk of boxes from scratch
+_MAX_WORK = 50_000_000  # of solving a chunk of boxes from scratch
 
 
 class Effort(NamedTuple):
@@ -111,16 +110,18 @@ class OuterApproximation:
             effort.watch()
             self._solve(programs, live)
             live = live[np.isfinite(programs.values[live].sum(axis=1))]
+            self._measure_pairs(programs, live)
             if not len(live) or not (len(self._tangents) or len(self._pool)):
                 break
             prices, least = self._prices(programs, live), effort.threshold(programs.values[live])
             gains = self._add_tangents(programs, live, prices)
             gains += self._add_planes(programs, live, prices, least)
+            # Where most of the loss is of a kind that only splitting cures, that comes first.
+            least = np.fmax(least, (programs.errors[live] * prices).sum(axis=1) / 3)
             if left and self._cycles and self.work >= self._cycles_due:
                 gains += self._add_cycles(self._cycles, programs.values[live], least)
             if not len(live := live[gains > least]):
                 break
-        self._measure_pairs(programs)
         known = ranges.shape[1]
         return Solved(
             programs.ranges[:, :known],
@@ -159,14 +160,12 @@ class OuterApproximation:
         sides, ranges = programs.sides[live], programs.ranges[live]
         values, multipliers = np.full(ranges.shape[:2], np.nan), np.zeros(sides.shape)
         results = sides, ranges, values, multipliers
-        pivots = revised.tighten(
-            program, lifting.size, rows, self._goals, polytope.pivot_limit, *results
-        )
+        work = polytope.solve_from(program, rows, self._goals, *results)
         programs.sides[live], programs.ranges[live] = sides, ranges
         programs.values[live], programs.multipliers[live] = values, multipliers
         if len(pool):
             pool.note_uses(sides)
-        self.work += pivots * polytope.pivot_cost + _ROW_WORK * sides.size + _ROUND_WORK
+        self.work += work + _ROW_WORK * sides.size + _ROUND_WORK
 
     def _prices(self, programs: _Programs, live: Ints | slice) -> Floats:
         """What a unit of each term is worth: the duals of all rows that hold it."""
@@ -233,13 +232,13 @@ class OuterApproximation:
             self._cycles_due += self._pause * _PATIENCE * cycles.cost
         return gains
 
-    def _measure_pairs(self, programs: _Programs) -> None:
+    def _measure_pairs(self, programs: _Programs, live: Ints) -> None:
         terms = self._polytope.cuts.terms[len(self._tangents) :]
         if not len(terms):
             return
-        w, u, v = (programs.values[:, terms[:, part]] for part in range(3))
+        w, u, v = programs.values[live][:, terms[:, :3].T].swapaxes(0, 1)
         true = u * v
         if terms[-1, 3] != _kernels.PRODUCT:
             true = np.where(terms[:, 3] == _kernels.MINIMUM, np.minimum(u, v), true)
             true = np.where(terms[:, 3] == _kernels.MAXIMUM, np.maximum(u, v), true)
-        programs.errors[:, len(self._tangents) :] = np.abs(w - true)
+        programs.errors[live, len(self._tangents) :] = np.abs(w - true)

@@ -37,8 +37,8 @@ class Polytope:
         self.lifting, self.cuts, self._tilts = lifting, Cuts(lifting), tilts
         size, rows = lifting.size, len(self.cuts.forms)
         self.is_dense = size <= _MAX_DENSE
-        self.pivot_cost = min(size * size // 8, 8 * size) + 4 * rows + 2 * len(lifting.columns)
-        self.pivot_limit = 6 * size + 50
+        self.pivot_cost = 4 * size + 2 * rows + len(lifting.columns)  # of the revised method
+        self._dense_cost = size * size // 8 + 4 * rows + 2 * len(lifting.columns)
 
     @classmethod
     def of(cls, graph: Graph, outputs: Sequence[int]) -> Polytope | None:
@@ -60,24 +60,25 @@ class Polytope:
         tangents: Floats | None,
         watch: Callable[[], None],
         planes: Planes | None = None,
+        *,
+        is_revised: bool = False,
     ) -> Tightened:
         """Narrow the forms' `ranges`, none empty. A goal (form, 1) is a lower bound, −1 an upper.
 
         This keeps every point at which each form is defined and in its range. Curves get a
         tangent where the forms have the values `tangents`, if those are in range. `planes` are
-        for a polytope from `with_planes`.
+        for a polytope from `with_planes`. Only the revised simplex method can bound a form where
+        some columns are free. On many goals of a small program, the dense one is faster.
         """
         lifting, (count, known) = self.lifting, ranges.shape
         out = np.empty((count, len(lifting.starts) - 1, 2))
-        out[:, :known, 0], out[:, :known, 1], out[:, known:] = (
-            ranges.lo,
-            ranges.hi,
-            (-np.inf, np.inf),
-        )
+        out[:, :known, 0], out[:, :known, 1] = ranges.lo, ranges.hi
+        out[:, known:] = -np.inf, np.inf
         points = np.full((count, lifting.size), np.nan)
         multipliers = np.zeros((count, len(self.cuts.forms)))
-        step, pivots = max(1, _MAX_WORK // (self.pivot_cost * (lifting.size + 8 * len(goals)))), 0
-        table = np.array(goals, dtype=np.int64)
+        solve = self._solve_dense if self.is_dense and not is_revised else self._solve_revised
+        step = max(1, _MAX_WORK // (self._dense_cost * (lifting.size + 8 * len(goals))))
+        table, work = np.array(goals, dtype=np.int64), 100 * multipliers.size
         for start in range(0, count, step):
             watch()
             part = slice(start, start + step)
@@ -88,19 +89,24 @@ class Polytope:
                 last = slice(out.shape[1] - rests.shape[1], out.shape[1])
                 rows[:, last, 2], rows[:, last, 3] = rests.lo, rests.hi
             program = lifting.starts, lifting.columns, coefficients, self.cuts.forms
-            results = out[part], points[part], multipliers[part]
-            pivots += self._solve(program, rows, table, *results)
-        work = pivots * self.pivot_cost + 100 * multipliers.size
+            work += solve(program, rows, table, out[part], points[part], multipliers[part])
         return Tightened(
             from_any_bounds(out[:, :known, 0], out[:, :known, 1]), points, multipliers, work
         )
 
-    def _solve(self, program: Any, rows: Floats, goals: Ints, *results: Floats) -> int:
-        """Each box is solved from scratch, or from the box before. Gives the pivots."""
-        size = self.lifting.size
-        if self.is_dense:
-            workspace = _simplex.new_workspace(size, rows.shape[1])
-            scratch = np.empty(len(goals)), np.empty((len(self.lifting.starts) + 1, 2))
-            return _kernels.tighten(program, workspace, rows, goals, *scratch, *results)
+    def _solve_dense(self, program: Any, rows: Floats, goals: Ints, *results: Floats) -> int:
+        """Gives the work."""
+        workspace = _simplex.new_workspace(self.lifting.size, rows.shape[1])
+        scratch = np.empty(len(goals)), np.empty((len(self.lifting.starts) + 1, 2))
+        pivots = _kernels.tighten(program, workspace, rows, goals, *scratch, *results)
+        return pivots * self._dense_cost
+
+    def _solve_revised(self, program: Any, rows: Floats, goals: Ints, *results: Floats) -> int:
         sides = np.zeros(rows.shape[:2], np.int8)
-        return revised.tighten(program, size, rows, goals, self.pivot_limit, sides, *results)
+        return self.solve_from(program, rows, goals, sides, *results)
+
+    def solve_from(self, program: Any, rows: Floats, goals: Ints, *results: Any) -> int:
+        """The revised method's kernel, whose first result is the start. Gives the work."""
+        size = self.lifting.size
+        pivots, work = revised.tighten(program, size, rows, goals, 6 * size + 50, *results)
+        return pivots * self.pivot_cost + work // 2

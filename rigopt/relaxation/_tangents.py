@@ -30,7 +30,8 @@ class Tangents:
         self._weights = np.concatenate([np.ones(count), cuts.mix[blends, parts]])[order]
         self._others = cuts.others[curves]
         self._kinds: Kinds = [
-            (kind, *np.searchsorted(curves, ends).tolist()) for kind, *ends in cuts.kinds
+            (kind, int(curves.searchsorted(start)), int(curves.searchsorted(stop)))
+            for kind, start, stop in cuts.kinds
         ]
 
     def __len__(self) -> int:

@@ -15,9 +15,9 @@ from rigopt.relaxation._cycles import Cycles
 from rigopt.relaxation._polytope import Polytope
 from rigopt.relaxation._tangents import Tangents
 from rigopt.relaxation.reformulation import reformulate
+from rigopt.relaxation.reformulation._coefficients import tightened
 from rigopt.search._plans import MinimumPlan
 from rigopt.search.engine import Budget, Tolerance
-from rigopt.search.steps._relaxation import Relaxation, tightest
 from rigopt.search.steps._relaxation_bound import Bounder
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a search silences NumPy
@@ -139,7 +139,10 @@ def test_reformulated_rows_are_identities(rng):
             return sum(Q[i, j] * x[i] * x[j] for i in range(n) for j in range(n))
 
         def rows(x, A=A):
-            return [A[0] @ x - 1, A[1] @ x * (x[0] + 2) + x[0] / (x[1] + 3) - 5]
+            return [
+                A[0] @ x - 1,
+                A[1] @ x * (x[0] + 2) + x[0] / (x[1] + 3) + (2 * x[1] - 1) / (x[1] + 3) - 5,
+            ]
 
         def constraints(x, rows=rows):
             return [rows(x)[0] == 0, rows(x)[1] <= 0]
@@ -166,7 +169,6 @@ def test_a_convex_quadratic_form_needs_no_splits():
         return sum(int(Q[i, j]) * x[i] * x[j] for i in range(3) for j in range(3))
 
     goal = goal_of(f, [(-50, 50)] * 3, lambda x: [sum(x) >= 1])
-    goal.work = 10**9  # as in a long search
     lower = bound(goal).lower[0]
     for _ in range(3):
         lower = bound(goal).lower[0]
@@ -194,8 +196,8 @@ def test_planes_and_exponentials_keep_every_point(term, rng):
         return term(x, c) + cost @ x
 
     goal = goal_of(f, [(2.0**-10, 4)] * 3, lambda x: [sum(x) <= 11])
-    goal.work, goal.incumbent.bound = 10**9, np.inf
-    assert tightest(goal) is not goal.shared(Relaxation)
+    goal.incumbent.bound = np.inf
+    assert reformulate(goal.system, goal.box)
     for _ in range(4):
         x = rng.uniform(0.01, 3.5, (16, 3))
         reach = rng.choice([0, 1e-3, 1, 9], (16, 1))
@@ -208,7 +210,6 @@ def test_a_norm_needs_no_splits():
     goal = goal_of(
         "sqrt(x**2 + y**2 + z**2)", dict.fromkeys("xyz", (-9, 9)), ["x + 2*y + 2*z >= 3"]
     )
-    goal.work = 10**9
     assert 0.95 < max(bound(goal).lower[0] for _ in range(3)) <= 1
 
 
@@ -226,3 +227,15 @@ def test_cycles_hold_at_every_corner_and_cut_off_their_point(rng):
             assert point[columns] @ coefficients[:, 0] < limit
             found += 1
     assert found > 30
+
+
+def test_tightened_coefficients_keep_every_feasible_corner(rng):
+    changed = 0
+    for _ in range(200):
+        row = {term: x for term, x in enumerate(decimals(rng, 5) * rng.choice([1, 9], 5)) if x}
+        tight = tightened(row, 0, {1, 2, 3}, {0: (1.0, 1.0), 4: (-0.5, 2.0)})
+        for x in itertools.product([1], *[(0, 1)] * 3, np.arange(-2, 9) * Fraction(1, 4)):
+            before, after = (sum(a * x[term] for term, a in form.items()) for form in (row, tight))
+            assert (before <= 0) == (after <= 0)
+        changed += tight != row
+    assert changed > 30

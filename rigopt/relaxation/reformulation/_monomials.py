@@ -1,26 +1,27 @@
-"""Long products of powers as exponentials of sums of logarithms.
+"""Products and quotients that are better relaxed as curves.
 
-A chain of products loses something at each link. With negative exponents, tangents on the
-exponential and on each logarithm lose nothing, and neither do they under a constant limit.
+A chain of products loses something at each link. A product of powers is the exponential of a sum
+of logarithms. With negative exponents, or under a constant limit, their tangents lose nothing.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from fractions import Fraction
 
-import numpy as np
-
-from rigopt.ad._system import System
 from rigopt.expr._graph import Graph
 from rigopt.expr._linear import Form
 from rigopt.expr._simplify import apply
-from rigopt.interval import Interval
 from rigopt.rules import _operations as ops
 
 from ._sums import Sums, add_term
 
-_EXPONENTS = {ops.MUL: (1, 1), ops.DIV: (1, -1), ops.SQUARE: (2,), ops.SQRT: (Fraction(1, 2),)}
+_EXPONENTS: dict[ops.Operation, tuple[int | Fraction, ...]] = {
+    ops.MUL: (1, 1),
+    ops.DIV: (1, -1),
+    ops.SQUARE: (2,),
+    ops.SQRT: (Fraction(1, 2),),
+}
 _MAX_STEPS = 1000  # shared factors could be visited exponentially often
 
 
@@ -47,16 +48,31 @@ def _gains(exponents: list[Fraction]) -> bool:
     return len(exponents) > 2 and all(p > 0 for p in exponents) and sum(exponents) <= 1.001
 
 
-def exponentials(sums: Sums, terms: Iterable[int], system: System, box: Interval) -> dict[int, int]:
-    """For some of the system's terms, a node that is equal to it at all feasible points."""
-    graph, found = sums.graph, {}
-    for term in terms:
-        powers = _powers(graph, term)
-        if _gains([p for base, p in powers.items() if base not in graph.constants]):
-            bases = np.array(list(powers), np.int64)
-            if (system.tape.contract(box[None], system.targets, 10, bases).ranges.lo > 0).all():
-                logarithms: Form = {}
-                for base, p in powers.items():
-                    add_term(logarithms, apply(graph, ops.LOG, base), p)
-                found[term] = apply(graph, ops.EXP, sums.node(logarithms))
-    return found
+def exponential(sums: Sums, term: int, ranges: Mapping[int, tuple[float, float]]) -> int | None:
+    """A node that is equal to the term where the nodes are in their `ranges`, if that gains."""
+    graph, powers = sums.graph, _powers(sums.graph, term)
+    exponents = [p for base, p in powers.items() if base not in graph.constants]
+    if not (_gains(exponents) and all(ranges[base][0] > 0 for base in powers)):
+        return None
+    logarithms: Form = {}
+    for base, p in powers.items():
+        add_term(logarithms, apply(graph, ops.LOG, base), p)
+    return apply(graph, ops.EXP, sums.node(logarithms))
+
+
+def reciprocal(sums: Sums, term: int) -> int | None:
+    """The term (a·v + b)/v as a + b/v, if it is one."""
+    graph = sums.graph
+    if graph.op(term) is not ops.DIV:
+        return None
+    _, u, v = graph.nodes[term]
+    if (first := next(sums.varying(v), None)) is None or first not in sums[u]:
+        return None
+    a, rest = sums[u][first] / sums[v][first], dict(sums[u])
+    for each, x in sums[v].items():
+        add_term(rest, each, -a * x)
+    if any(x for each, x in rest.items() if each != graph.one):
+        return None
+    return sums.node(
+        {graph.one: a, graph.operation(ops.DIV, graph.one, v): rest.get(graph.one, 0 * a)}
+    )

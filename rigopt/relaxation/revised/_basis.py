@@ -14,7 +14,7 @@ from rigopt.kernels._compiler import helper
 from rigopt.relaxation._program import Program, row_values
 
 from . import _factors
-from ._factors import Factors, Matrix, Ordering
+from ._factors import Factors, Matrix, Scratch
 
 VAST = 1e6  # a range of so many units is as good as unbounded
 _NARROW = 1e-4  # of a column's magnitude: the least unit, which keeps tolerances above the noise
@@ -44,7 +44,8 @@ class Basis(NamedTuple):
     scores: Any
     factors: Factors
     matrix: Matrix  # the active rows, on their way into the factors
-    ordering: Ordering
+    scratch: Scratch
+    work: Any  # its one entry counts the entries of the factors that have been read
 
 
 @register_jitable
@@ -58,13 +59,14 @@ def new_basis(p: Program, size: int) -> Basis:
     entries = min(entries, size * min(longest, size)) + 1
     room = 2 * entries + min(size * size, _MAX_FILL) + 20 * size
     a, c = np.zeros((5, size + 1)), np.zeros((9, count + 8))  # `greatest` reads whole vectors
-    i, last = np.zeros((4, size + 1), np.int64), np.zeros((size, 2), np.int64)
+    i, last = np.zeros((6, size + 1), np.int64), np.zeros((size, 2), np.int64)
     return Basis(
         *(i[0], a[0], a[1], a[2], a[3], a[4], i[1], np.zeros(size, np.int8)),
         *(np.zeros(count, np.int8), c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8]),
-        _factors.new_factors(size + _UPDATES, room),
+        _factors.new_factors(2 * size + _UPDATES, room),
         _factors.new_matrix(size, entries),
-        Ordering(i[2, :size], i[3], last),
+        Scratch(i[2, :size], i[3], last, i[4], _factors.new_factors(size, room)),
+        i[5],
     )
 
 
@@ -132,13 +134,14 @@ def factorize(p: Program, rows: Floats, b: Basis) -> None:
     """A basis from the rows that `sides` marks. Columns make up for any that are of no use."""
     size, names, count = len(b.is_frozen), b.candidates, 0
     for j in range(size):
-        b.active[j], b.step[j], b.ordering.counts[j] = j, 0.0, -1 if b.sides[j] else 0
+        b.active[j], b.step[j], b.scratch.counts[j] = j, 0.0, -1 if b.sides[j] else 0
         b.is_frozen[j] = b.sides[j] != 0 and b.lo[j] == b.hi[j]
     for r in range(size, len(rows)):
         if b.sides[r] and count < size and (b.lo[r] > -np.inf or b.hi[r] < np.inf):
             _gather_row(p, rows, b, r, count)
             names[count], count = r, count + 1
-    _factors.factorize(b.factors, b.matrix, names[:count], b.scales, b.ordering, b.step, b.active)
+    _factors.factorize(b.factors, b.matrix, names[:count], b.scales, b.scratch, b.step, b.active)
+    b.work[0] += 20 * _factors.size_of(b.factors)
     for r in range(len(rows)):
         b.slack[r], b.weights[r] = tolerated(b, r), b.scales[r]
     for i in range(size):

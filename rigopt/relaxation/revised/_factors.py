@@ -13,6 +13,7 @@ from rigopt.interval._numbers import Floats
 from rigopt.kernels._compiler import helper
 
 LEAST_PIVOT = 1e-10  # of the scale of its row
+_ELIMINATED = -2  # in `counts`: a column of the nucleus that has its pivot
 _THRESHOLD = 0.05  # a pivot that keeps the factors sparse may be this share of the largest
 
 
@@ -31,12 +32,14 @@ class Factors(NamedTuple):
     count: Any  # its one entry is the number of factors
 
 
-class Ordering(NamedTuple):
-    """The scratch arrays of `factorize`."""
+class Scratch(NamedTuple):
+    """That of `factorize`."""
 
-    counts: Any  # for each column that has no pivot yet, its pending rows; else −1
+    counts: Any  # for each column that has no pivot yet, its pending rows; else negative
     pending: Any
     last: Any  # (row, column) of the pivots that are put off
+    nucleus: Any  # the columns that are in no triangular part
+    lower: Factors  # the rows of L
 
 
 @register_jitable
@@ -102,24 +105,28 @@ def append(f: Factors, x: Floats, size: int, place: int) -> None:
 
 
 @helper
+def _put(f: Factors, end: int, column: int, entry: float) -> int:
+    """Add to the factor that is being written, which ends there. Gives its new end."""
+    f.rows.columns[end], f.rows.entries[end] = column, entry
+    return end + (entry != 0)
+
+
+@helper
 def _append_unchanged(f: Factors, m: Matrix, i: int, place: int) -> None:
-    """Row i has nothing in the places of the factors so far, so it needs no solving."""
+    """Row i is already in terms of the basis so far. Its pivot is 1 if it has none."""
     end, pivot = size_of(f), 1.0
     for e in range(m.starts[i], m.starts[i + 1]):
         if m.columns[e] == place:
             pivot = m.entries[e]
         else:
-            f.rows.columns[end], f.rows.entries[end] = m.columns[e], m.entries[e]
-            end += 1
+            end = _put(f, end, m.columns[e], m.entries[e])
     _close(f, place, pivot, end)
 
 
 @helper
-def _retire(m: Matrix, i: int, place: int, counts: Any) -> None:
+def _retire(m: Matrix, i: int, counts: Any) -> None:
     for e in range(m.starts[i], m.starts[i + 1]):
         counts[m.columns[e]] -= counts[m.columns[e]] > 0
-    if place >= 0:
-        counts[place] = -1
 
 
 @helper
@@ -138,27 +145,93 @@ def _singleton(m: Matrix, i: int, counts: Any, scales: Floats, least: float) -> 
 
 
 @helper
-def _sparsest_pivot(x: Floats, counts: Any, scales: Floats, least: float) -> int:
+def _eliminate(f: Factors, m: Matrix, i: int, s: Scratch, x: Floats, first: int) -> None:
+    """x, which is 0, gets row i's multiples of the rows of U from `first` on, and what is left."""
+    for e in range(m.starts[i], m.starts[i + 1]):
+        if s.counts[m.columns[e]] != -1:
+            x[m.columns[e]] = m.entries[e]
+    solve_row(f, x, first)
+
+
+@helper
+def _sparsest_pivot(x: Floats, nucleus: Any, counts: Any, scales: Floats, least: float) -> int:
     largest, best = 0.0, -1
-    for j in range(len(counts)):
-        largest = max(largest, abs(x[j]) * scales[j] if counts[j] >= 0 else 0.0)
-    for j in range(len(counts) if largest > least else 0):
-        is_stable = counts[j] >= 0 and abs(x[j]) * scales[j] >= _THRESHOLD * largest
+    for j in nucleus:
+        if x[j] != 0 and counts[j] >= 0:
+            largest = max(largest, abs(x[j]) * scales[j])
+    for j in nucleus[: len(nucleus) * (largest > least)]:
+        is_stable = x[j] != 0 and counts[j] >= 0 and abs(x[j]) * scales[j] >= _THRESHOLD * largest
         if is_stable and (best < 0 or counts[j] < counts[best]):
             best = j
     return best
 
 
 @helper
-def factorize(
-    f: Factors, m: Matrix, names: Any, scales: Floats, o: Ordering, x: Floats, active: Any
-) -> None:
-    """Find places for the rows of m, among the columns whose `o.counts` are 0.
+def _split(f: Factors, m: Matrix, i: int, s: Scratch, x: Floats, width: int, place: int) -> None:
+    """What is left of row i goes into U. Its multiples, and all outside the nucleus, go into L."""
+    upper, lower, pivot = size_of(f), size_of(s.lower), x[place]
+    x[place] = 0.0
+    for j in s.nucleus[:width]:
+        if x[j] != 0 and s.counts[j] == _ELIMINATED:
+            lower = _put(s.lower, lower, j, x[j])
+        elif x[j] != 0:
+            upper = _put(f, upper, j, x[j])
+    for e in range(m.starts[i], m.starts[i + 1]):
+        if s.counts[m.columns[e]] == -1:
+            lower = _put(s.lower, lower, m.columns[e], m.entries[e])
+    _close(f, place, pivot, upper)
+    _close(s.lower, place, 1.0, lower)
 
-    `active` gets their `names` there. A row that depends on the others gets none. Triangular parts
-    come first and last, and cause no fill; the rest is left to Gauss and Jordan.
+
+@helper
+def _factorize_nucleus(
+    f: Factors,
+    m: Matrix,
+    names: Any,
+    scales: Floats,
+    s: Scratch,
+    x: Floats,
+    waiting: int,
+    active: Any,
+) -> None:
+    """L·U for the rows that are still pending. The short ones go first, which limits the fill."""
+    size, width, first, longest, s.lower.count[0] = len(s.counts), 0, f.count[0], 2, 0
+    for j in range(size):
+        s.nucleus[width], x[j] = j, 0.0
+        width += s.counts[j] >= 0
+    while waiting:
+        before, waiting = waiting, 0
+        for each in range(before):
+            i, length = s.pending[each], 0
+            for e in range(m.starts[i], m.starts[i + 1]):
+                length += s.counts[m.columns[e]] >= 0
+            if length > longest:
+                s.pending[waiting], waiting = i, waiting + 1
+                continue
+            _eliminate(f, m, i, s, x, first)
+            least = LEAST_PIVOT * scales[names[i]]
+            place = _sparsest_pivot(x, s.nucleus[:width], s.counts, scales, least)
+            if place >= 0 and has_room(f, size_of(s.lower) + 2 * size + len(m.entries)):
+                _split(f, m, i, s, x, width, place)
+                active[place], s.counts[place] = names[i], _ELIMINATED
+            _retire(m, i, s.counts)
+            for j in s.nucleus[:width]:
+                x[j] = 0.0
+        longest += 1 + longest // 4 if 8 * waiting > 7 * before else 0
+    for k in range(s.lower.count[0] - 1, -1, -1):
+        _append_unchanged(f, s.lower.rows, k, s.lower.places[k])
+
+
+@helper
+def factorize(
+    f: Factors, m: Matrix, names: Any, scales: Floats, s: Scratch, x: Floats, active: Any
+) -> None:
+    """Find places for the rows of m, among the columns whose `s.counts` are 0 and not −1.
+
+    `active` gets their `names` there. A row that depends on the others gets none. The triangular
+    parts come first and last, and cause no fill.
     """
-    counts, pending, size = o.counts, o.pending, len(o.counts)
+    counts, pending = s.counts, s.pending
     f.count[0], waiting, late, before = 0, len(names), 0, len(names) + 1
     for i in range(waiting):
         pending[i] = i
@@ -172,27 +245,14 @@ def factorize(
             if place < 0:
                 pending[waiting], waiting = i, waiting + 1
                 continue
-            _retire(m, i, place, counts)
-            active[place] = names[i]
+            _retire(m, i, counts)
+            active[place], counts[place] = names[i], -1
             if is_first:
                 _append_unchanged(f, m, i, place)
             else:
-                o.last[late, 0], o.last[late, 1], late = i, place, late + 1
+                s.last[late, 0], s.last[late, 1], late = i, place, late + 1
         for each in range(waiting // 2):  # a chain may run either way
             pending[each], pending[waiting - 1 - each] = pending[waiting - 1 - each], pending[each]
-    first = f.count[0]
-    for each in range(waiting):
-        i = pending[each]
-        for j in range(size):
-            x[j] = 0.0
-        for e in range(m.starts[i], m.starts[i + 1]):
-            x[m.columns[e]] = m.entries[e]
-        solve_row(f, x, first)
-        place = _sparsest_pivot(x, counts, scales, LEAST_PIVOT * scales[names[i]])
-        place = place if has_room(f, size + len(m.entries)) else -1
-        _retire(m, i, place, counts)
-        if place >= 0:
-            append(f, x, size, place)
-            active[place] = names[i]
+    _factorize_nucleus(f, m, names, scales, s, x, waiting, active)
     for each in range(late - 1, -1, -1):
-        _append_unchanged(f, m, o.last[each, 0], o.last[each, 1])
+        _append_unchanged(f, m, s.last[each, 0], s.last[each, 1])

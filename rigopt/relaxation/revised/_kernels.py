@@ -107,14 +107,14 @@ def tighten(
     ranges: Floats,
     values: Floats,
     multipliers: Floats,
-) -> int:
+) -> tuple[int, int]:
     """For each box and goal (form, sign), bound sign·form from below, and narrow its `ranges`.
 
     The program's coefficients have one more axis, for the boxes, or of length 1 for them all.
     A box without a feasible point gets an empty first range. It starts from its `sides`, or if
     those are all 0 from the box before. Of the first goal, `sides` gets the last basis, `values`
     the forms there if it is optimal, and `multipliers` the duals of the rows. A goal may take
-    `limit` pivots. Returns the number of pivots.
+    `limit` pivots. Returns the number of pivots, and the further work on the factors.
     """
     starts, columns, coefficients, forms = program
     b, pivots = _basis.new_basis(Program(starts, columns, coefficients[0], forms), size), 0
@@ -152,4 +152,4 @@ def tighten(
                 for j in range(size if bound > -np.inf else 0):
                     multipliers[s, j] = weights[j, 0]
             g = _next_goal(b, goals, out, is_open, is_optimal)
-    return pivots
+    return pivots, b.work[0]

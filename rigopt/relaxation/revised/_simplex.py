@@ -139,6 +139,7 @@ def _move(p: Program, rows: Floats, b: Basis) -> None:
     """`step` has changes of the active rows. It gets those of the columns, `changes` all."""
     b.step[len(b.is_frozen)] = 0.0
     _factors.solve_column(b.factors, b.step)
+    b.work[0] += _factors.size_of(b.factors)
     row_values(p, rows, len(b.is_frozen), b.step, b.changes)
     for j in range(len(b.is_frozen)):
         b.z[j] += b.step[j]

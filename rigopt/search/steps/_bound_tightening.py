@@ -9,6 +9,7 @@ from rigopt.search.engine import COSTLY, Cells, Flags, Goal, Step
 from ._relaxation import Relaxation, tightest
 
 _LITTLE_SHRUNK = 0.6  # a box has not shrunk much if, in the mean, this share of each side is left
+_MAX_LARGE_GOALS = 8  # on a large program, as the limits are not watched between them
 _SETUP_WORK = 2_000_000  # of the linear programs on one batch, with their Python
 
 
@@ -19,19 +20,26 @@ class BoundTightening(Step[Goal]):
 
     def __init__(self, goal: Goal) -> None:
         super().__init__(goal)
-        self._relaxation = goal.shared(Relaxation)
+        self._relaxation, self._turn = goal.shared(Relaxation), 0
 
     def apply(self, cells: Cells) -> Cells:
-        relaxation = tightest(self.goal)
-        polytope = relaxation.polytope
-        if (
-            polytope is None
-            or not polytope.is_dense
-            or not (count := len(polytope.lifting.variables))
-        ):
+        relaxation, boxes = tightest(self.goal), cells.boxes
+        if (polytope := relaxation.polytope) is None:
             return cells
-        objectives = [(form, sign) for sign in (1, -1) for form in range(count)]
-        boxes, _, found = relaxation.solve(cells.boxes, objectives)
+        variables = polytope.lifting.variables
+        is_infinite = np.isinf([boxes.lo[:, variables], boxes.hi[:, variables]])
+        # Free columns need the revised method, which is slower. It takes only the infinite ends.
+        is_free = self.goal.has_objective and is_infinite.all(axis=0).any()
+        is_revised, wanted = is_free or not polytope.is_dense, is_infinite.any(axis=1)
+        if not is_revised:  # for a minimum, only the sides that shape the cuts are worth it
+            wanted[:, relaxation.blame.variables if self.goal.has_objective else slice(None)] = True
+        ends = [(form, 1 - 2 * side) for side, form in np.argwhere(wanted).tolist()]
+        if not ends:
+            return cells
+        if not polytope.is_dense:  # a few at a time, and others on the next call
+            self._turn += _MAX_LARGE_GOALS
+            ends = (2 * ends)[self._turn % len(ends) :][: min(len(ends), _MAX_LARGE_GOALS)]
+        boxes, _, found = relaxation.solve(boxes, ends, is_revised=is_revised)
         self._relaxation.tightening_cost = found.work // len(cells)
         return cells.but(boxes=boxes)
 

@@ -12,6 +12,7 @@ from rigopt.expr._tape import Contraction, Tape
 from rigopt.interval import Interval
 from rigopt.interval._interval import choose, concatenate, point, replaced
 from rigopt.interval._numbers import Floats
+from rigopt.relaxation._blame import Blame
 from rigopt.relaxation._cycles import Cycles
 from rigopt.relaxation._gradients import Gradients
 from rigopt.relaxation._planes import Planes
@@ -23,7 +24,8 @@ from rigopt.search.engine import (
     nonempty,
 )
 
-_REFORMULATION = 20_000  # work for each instruction, before a system is reformulated
+_FEW_VARIABLES, _SOME_VARIABLES, _MANY_COLUMNS = 8, 20, 150
+_SETUP, _LONG_SEARCH = 40_000, 250_000_000  # work: for each instruction, and about half a second
 _LEAST_PRODUCTS = 20  # fewer are settled sooner by splitting than by cycles
 _NOTHING = Interval.empty()
 
@@ -46,6 +48,11 @@ class Relaxation:
         """None if the programs would be too large."""
         variables = self._tape.variables.tolist() if self._convex else []  # for tangent planes
         return Polytope.of(self._graph, self.nodes + self._zeros + variables)
+
+    @cached_property
+    def blame(self) -> Blame:
+        assert self.polytope is not None
+        return Blame(self.polytope.lifting, self.polytope.cuts.terms)
 
     def gradients(self) -> Gradients | None:
         """What makes tangent planes, if there are nodes for them."""
@@ -82,16 +89,18 @@ class Relaxation:
         boxes: Interval,
         objectives: Sequence[tuple[int, int]],
         cuts: tuple[Polytope, Planes] | None = None,
+        **options: bool,
     ) -> tuple[Interval, Ints, Tightened]:
         """The narrowed boxes, the rows on which programs were solved, and their results.
 
-        `cuts` are further planes on each box, with a polytope that takes them.
+        `cuts` are further planes on each box, with a polytope that takes them. The `options` are
+        those of `Polytope.tighten`.
         """
         goal, (polytope, planes) = self._goal, cuts or (self.polytope, None)
         assert polytope is not None
         rows, ranges = self.ranges(boxes)
         planes, watch = planes and planes.on(rows), goal.system.graph.watch
-        found = polytope.tighten(ranges, objectives, self.tangents, watch, planes)
+        found = polytope.tighten(ranges, objectives, self.tangents, watch, planes, **options)
         goal.work += found.work
         return narrowed_by(boxes, rows, polytope.lifting.variables, found.ranges), rows, found
 
@@ -105,7 +114,8 @@ class Relaxation:
         return rows, found.ranges[rows]
 
 
-def _reformulated(goal: Goal) -> Relaxation:
+def reformulated(goal: Goal) -> Relaxation:
+    """For `Goal.shared`."""
     plain = goal.shared(Relaxation)
     if plain.polytope is None or not (found := reformulate(goal.system, goal.box)):
         return plain
@@ -113,10 +123,24 @@ def _reformulated(goal: Goal) -> Relaxation:
     return plain if relaxation.polytope is None else relaxation
 
 
+def is_thorough(goal: Goal) -> bool:
+    """Whether the time has come for the reformulated system, warm starts and rounds of cuts.
+
+    A few bounded variables are split sooner than those pay, and a short search would not bear
+    their making. Until then the dense simplex method solves one program for each box.
+    """
+    if not goal.has_objective or (polytope := goal.shared(Relaxation).polytope) is None:
+        return False
+    if goal.box.integers or polytope.lifting.size > _MANY_COLUMNS:
+        return True
+    sides = goal.box.outer[polytope.lifting.variables]
+    if len(sides) > _SOME_VARIABLES or np.isinf(sides.hi - sides.lo).any():
+        return goal.work > _SETUP * (100 + len(goal.system.tape))
+    return len(sides) > _FEW_VARIABLES and goal.work > _LONG_SEARCH
+
+
 def tightest(goal: Goal) -> Relaxation:
-    """That of the reformulated system, once the search is long enough to bear its making."""
-    is_due = goal.box.integers or goal.work > _REFORMULATION * (100 + len(goal.system.tape))
-    return goal.shared(_reformulated if goal.has_objective and is_due else Relaxation)
+    return goal.shared(reformulated if is_thorough(goal) else Relaxation)
 
 
 def narrowed_by(boxes: Interval, rows: Ints, variables: Ints, ranges: Interval) -> Interval:

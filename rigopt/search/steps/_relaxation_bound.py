@@ -10,8 +10,7 @@ from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_any_bounds
 from rigopt.interval._numbers import Floats
-from rigopt.relaxation._approximation import Effort, OuterApproximation, Solved
-from rigopt.relaxation._blame import Blame
+from rigopt.relaxation._approximation import Effort, OuterApproximation
 from rigopt.rules import _operations as ops
 from rigopt.search.engine import (
     BY_MAGNITUDES,
@@ -25,7 +24,7 @@ from rigopt.search.engine import (
 )
 from rigopt.search.minimum._goal import MinimumGoal
 
-from ._relaxation import Relaxation, narrowed_by, tightest
+from ._relaxation import Relaxation, is_thorough, narrowed_by, reformulated
 
 # Without constraints, a search must have done this much work first: about a tenth of a second. Most
 # are over by then, and never wait for the simplex method to be compiled.
@@ -43,67 +42,81 @@ class Bounded(NamedTuple):
     values: Floats  # the program's optimum, or NaN
     points: Floats  # (k, n): where that is taken, or NaN
     multipliers: Floats  # (k, m), as in `Cells`
-    violations: Floats  # (k, n): each side's part in what the relaxation's errors are worth there
+    violations: Floats | None  # (k, n): each side's part in what the relaxation's errors cost
     tickets: Ints  # for a warm start on a box nearby
 
 
-class Bounder:
-    """Bounds the objective on the relaxation, by rounds of outer approximation from warm starts."""
+class QuickBounder:
+    """Bounds the objective on the relaxation, by one program for each box."""
+
+    def __init__(self, goal: MinimumGoal, relaxation: Relaxation | None = None) -> None:
+        self._goal, self._relaxation = goal, relaxation or goal.shared(Relaxation)
+        assert self._relaxation.polytope is not None
+        self._polytope, self._lifting = self._relaxation.polytope, self._relaxation.polytope.lifting
+        self._forms = np.array([self._lifting.form_of[node] for node in self._relaxation.nodes])
+
+    def __call__(self, boxes: Interval, tickets: Ints) -> Bounded:
+        self._take_tangents()
+        narrowed, rows, found = self._relaxation.solve(boxes, [(self._forms[-1], 1)])
+        least = found.ranges.lo[:, self._forms[-1]]
+        guesses = self._guesses(boxes, rows, least, found.points, found.multipliers)
+        return Bounded(narrowed, _lower(narrowed, rows, least), *guesses, None, tickets)
+
+    def _take_tangents(self) -> None:
+        if self._goal.incumbent.x is not None:
+            self._relaxation.take_tangents_at(self._goal.incumbent.x)
+
+    def _guesses(
+        self, boxes: Interval, rows: Ints, optima: Floats, columns: Floats, duals: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The values, points and multipliers of all boxes, from the programs of some rows."""
+        variables, count = self._lifting.variables, len(boxes)
+        solved = np.isfinite(optima + columns.sum(axis=1) + duals.sum(axis=1))
+        values, points = np.full(count, np.nan), np.full(boxes.shape, np.nan)
+        rows, multipliers = rows[solved], np.zeros((count, len(self._forms)))
+        if len(variables) < boxes.shape[1]:
+            points[rows] = BY_MAGNITUDES.points(boxes.lo[rows], boxes.hi[rows])
+        values[rows] = optima[solved]
+        points[rows[:, None], variables] = columns[solved, : len(variables)]
+        multipliers[rows], multipliers[:, -1] = -duals[solved][:, self._forms], 1
+        return values, np.minimum(np.maximum(points, boxes.lo), boxes.hi), multipliers
+
+
+def _lower(narrowed: Interval, rows: Ints, least: Floats) -> Floats:
+    """The boxes that are not among the rows are empty."""
+    lower = np.full(len(narrowed), np.inf)
+    lower[rows] = least
+    return np.where(nonempty(narrowed), lower, np.inf)
+
+
+class Bounder(QuickBounder):
+    """The same on the reformulated system, by rounds of outer approximation from warm starts."""
 
     def __init__(self, goal: MinimumGoal) -> None:
-        self._goal = goal
-        self._adopt(tightest(goal))
-
-    def _adopt(self, relaxation: Relaxation) -> None:
-        goal, polytope, self._relaxation = self._goal, relaxation.polytope, relaxation
-        assert polytope is not None
-        self._lifting = lifting = polytope.lifting
-        self._forms = np.array([lifting.form_of[node] for node in relaxation.nodes])
-        is_integer = lifting.integer_forms(goal.box.integers)
-        self._integers = np.flatnonzero(is_integer[: len(lifting.variables)])
-        makers = relaxation.gradients(), relaxation.cycles()
-        self._approximation = OuterApproximation(polytope, self._forms[-1], is_integer, *makers)
-        self._blame = Blame(lifting, polytope.cuts.terms)
+        super().__init__(goal, relaxation := goal.shared(reformulated))
+        is_integer = self._lifting.integer_forms(goal.box.integers)
+        self._integers = np.flatnonzero(is_integer[: len(self._lifting.variables)])
+        self._approximation = OuterApproximation(
+            self._polytope, self._forms[-1], is_integer, relaxation.gradients(), relaxation.cycles()
+        )
 
     def __call__(self, boxes: Interval, tickets: Ints, rounds: int = _ROUNDS) -> Bounded:
-        goal = self._goal
-        if (relaxation := tightest(goal)) is not self._relaxation:
-            self._adopt(relaxation)
-        approximation, spent = self._approximation, self._approximation.work
-        if goal.incumbent.x is not None:
-            relaxation.take_tangents_at(goal.incumbent.x)
-            approximation.touch(relaxation.tangents)
+        goal, relaxation, approximation = self._goal, self._relaxation, self._approximation
+        variables, form, spent = self._lifting.variables, self._forms[-1], approximation.work
+        self._take_tangents()
+        approximation.touch(relaxation.tangents)
         rows, ranges = relaxation.ranges(boxes)
         effort = Effort(rounds, self._worthwhile, goal.system.graph.watch)
         found, tickets = approximation.minimize(ranges, tickets[rows], effort), tickets.copy()
-        goal.work, tickets[rows] = goal.work + approximation.work - spent, found.tickets
-        return Bounded(*self._proved(boxes, rows, found), *self._hints(boxes, rows, found), tickets)
-
-    def _proved(self, boxes: Interval, rows: Ints, found: Solved) -> tuple[Interval, Floats]:
+        goal.work += approximation.work - spent
         ranges = from_any_bounds(found.ranges[:, :, 0] + 0.0, found.ranges[:, :, 1] + 0.0)
-        narrowed = narrowed_by(boxes, rows, self._lifting.variables, ranges)
-        narrowed, lower = self._goal.box.rounded_inward(narrowed), np.full(len(boxes), np.inf)
-        lower[rows] = ranges.lo[:, self._forms[-1]]
-        return narrowed, np.where(nonempty(narrowed), lower, np.inf)
-
-    def _hints(
-        self, boxes: Interval, rows: Ints, found: Solved
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        variables, count = self._lifting.variables, len(boxes)
-        solved = np.isfinite(found.values.sum(axis=1) + found.multipliers.sum(axis=1))
-        rows, at = rows[solved], found.values[solved]
-        values, points = np.full(count, np.nan), np.full(boxes.shape, np.nan)
-        multipliers, violations = np.zeros((count, len(self._forms))), np.zeros(boxes.shape)
-        if len(variables) < boxes.shape[1]:
-            points[rows] = BY_MAGNITUDES.points(boxes.lo[rows], boxes.hi[rows])
-        values[rows], points[rows[:, None], variables] = (
-            at[:, self._forms[-1]],
-            at[:, : len(variables)],
-        )
-        multipliers[rows], multipliers[:, -1] = -found.multipliers[solved][:, self._forms], 1
-        violations[rows[:, None], variables] = self._blame(found.losses[solved])
-        violations *= relative_widths(boxes, self._goal.box.outer)
-        return values, np.minimum(np.maximum(points, boxes.lo), boxes.hi), multipliers, violations
+        narrowed = goal.box.rounded_inward(narrowed_by(boxes, rows, variables, ranges))
+        guesses = self._guesses(boxes, rows, found.values[:, form], found.values, found.multipliers)
+        tickets[rows], violations = found.tickets, np.zeros(boxes.shape)
+        violations[rows[:, None], variables] = relaxation.blame(found.losses)
+        violations *= relative_widths(boxes, goal.box.outer)
+        lower = _lower(narrowed, rows, ranges.lo[:, form])
+        return Bounded(narrowed, lower, *guesses, violations, tickets)
 
     def _worthwhile(self, values: Floats) -> Floats:
         """A round should close a share of the gap: a large one if a split on an integer is due."""
@@ -124,19 +137,21 @@ class RelaxationBound(Step[MinimumGoal]):
 
     def is_ready(self) -> bool:
         goal = self.goal  # a proof gives a better point for the tangents
-        self.version = len(goal.proved) + (tightest(goal) is not goal.shared(Relaxation))
+        self.version = len(goal.proved) + is_thorough(goal)
         return goal.shared(Relaxation).polytope is not None
 
     def apply(self, cells: Cells) -> Cells:
         goal = self.goal
-        found = goal.shared(Bounder)(cells.boxes, cells.tickets)
+        found = goal.shared(Bounder if is_thorough(goal) else QuickBounder)(
+            cells.boxes, cells.tickets
+        )
         lower, solved = np.maximum(cells.lower, found.lower), np.isfinite(found.values)
         cells = cells.but(boxes=found.boxes, lower=lower, tickets=found.tickets)
         if goal.has_constraints:
             cells.relaxed = found.values
             cells.point = np.where(solved[:, None], found.points, cells.point)
             cells.multipliers = np.where(solved[:, None], found.multipliers, cells.multipliers)
-            cells.hints = found.violations
+            cells.hints = cells.hints if found.violations is None else found.violations
         elif solved.any():
             goal.incumbent.evaluate(found.points[solved])
         return cells
