@@ -44,6 +44,7 @@ SECTIONS = {
     "affine": polynomials.affine,
     "acceleration": polynomials.acceleration,
     "programs": programs.against_highs,
+    "nodes": programs.nodes,
     "arrays": peers.arrays,
     "scalars": peers.scalars,
     "products": peers.products,

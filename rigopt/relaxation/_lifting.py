@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rigopt.expr._graph import Graph
+from rigopt.expr._terms import variables_of
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
@@ -109,14 +110,16 @@ class Lifting:
 
     def dependencies(self) -> list[set[int]]:
         """For each of the `nodes`, the forms of the variables that it is written in terms of."""
-        graph, masks = self._graph, {}
-        for node in graph.needed_by(self.nodes.tolist()):
-            masks[node] = (node < graph.dimension and node in self.form_of) << self.form_of.get(
-                node, 0
-            )
-            for argument in graph.nodes[node][1:] if graph.op(node) else ():
-                masks[node] |= masks[argument]
-        return [_members(masks[node]) for node in self.nodes.tolist()]
+        nodes = self.nodes.tolist()
+        masks = variables_of(self._graph, self._graph.needed_by(nodes))
+        return [
+            {
+                self.form_of[variable]
+                for variable in _members(masks[node])
+                if variable in self.form_of
+            }
+            for node in nodes
+        ]
 
     def integer_forms(self, variables: Sequence[int]) -> NDArray[np.bool_]:
         """Which forms take only whole values, if these variables do."""

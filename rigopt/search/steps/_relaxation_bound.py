@@ -142,16 +142,16 @@ class RelaxationBound(Step[MinimumGoal]):
 
     def apply(self, cells: Cells) -> Cells:
         goal = self.goal
-        found = goal.shared(Bounder if is_thorough(goal) else QuickBounder)(
-            cells.boxes, cells.tickets
-        )
+        bounder = goal.shared(Bounder if is_thorough(goal) else QuickBounder)
+        found = bounder(cells.boxes, cells.tickets)
         lower, solved = np.maximum(cells.lower, found.lower), np.isfinite(found.values)
+        if goal.has_constraints and found.violations is not None:
+            cells = cells.hinted(found.violations, found.lower > cells.lower)
         cells = cells.but(boxes=found.boxes, lower=lower, tickets=found.tickets)
         if goal.has_constraints:
             cells.relaxed = found.values
             cells.point = np.where(solved[:, None], found.points, cells.point)
             cells.multipliers = np.where(solved[:, None], found.multipliers, cells.multipliers)
-            cells.hints = cells.hints if found.violations is None else found.violations
         elif solved.any():
             goal.incumbent.evaluate(found.points[solved])
         return cells
