@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import Any
+
+from flint import fmpq, nmod
 
 from rigopt.rules import _operations as ops
 
@@ -13,6 +16,7 @@ from ._graph import MAX_EXACT_BITS, Graph, Rational
 Form = dict[int, Fraction]  # coefficients, by the nodes that are not linear in others
 
 _MAX_STEPS = 200_000
+_PRIME = 2**61 - 1
 
 
 def _rational(value: Rational) -> Fraction | int:
@@ -70,17 +74,44 @@ def implied(graph: Graph, nodes: Sequence[int]) -> list[bool]:
 
     Where they are all defined, it is then zero if those are.
     """
-    pivots: list[tuple[int, Form]] = []
-    flags, steps = [], 0
+    forms = []
     for node in nodes:
         graph.watch()
-        form = {key: value for key, value in linear_form(graph, node).items() if value}
+        forms.append(linear_form(graph, node))
+    return dependent(forms, graph.watch)
+
+
+def dependent(forms: Sequence[Form], is_late: Callable[[], bool | None]) -> list[bool]:
+    """The same for forms. Those that are not reached in time count as independent.
+
+    Rationals grow with each step, so a trial modulo a prime goes first. It only saves time: what it
+    might overlook is merely not proved.
+    """
+    if not any(flags := _eliminate(forms, _residue, is_late)):
+        return flags
+    return _eliminate(forms, fmpq, is_late)
+
+
+def _residue(numerator: int, denominator: int) -> nmod:
+    return nmod(numerator, _PRIME) / nmod(denominator % _PRIME or 1, _PRIME)
+
+
+def _eliminate(
+    forms: Sequence[Form], number: Callable[[int, int], Any], is_late: Callable[[], bool | None]
+) -> list[bool]:
+    """Which forms Gaussian elimination reduces to zero, in the field of `number`."""
+    pivots: list[tuple[int, dict[int, Any]]] = []
+    flags, steps = [False] * len(forms), 0
+    for index, given in enumerate(forms):
+        if is_late():
+            break
+        form = {key: x for key, w in given.items() if (x := number(w.numerator, w.denominator))}
         for pivot, row in pivots:
             if pivot in form and (steps := steps + len(row)) < _MAX_STEPS:
                 factor = form[pivot] / row[pivot]
                 form |= {key: form.get(key, 0) - factor * value for key, value in row.items()}
                 form = {key: value for key, value in form.items() if value}
-        flags.append(not form)
+        flags[index] = not form
         if form:
             pivots.append((max(form), form))
     return flags

@@ -19,6 +19,8 @@ from ._postsolve import Definition
 
 Limit = Fraction | float  # a float is an infinity
 
+_TERMS_PER_NODE, _SPARE_TERMS = 2, 500  # a term that is not shared takes one node or more
+
 
 class InfeasibleError(Exception):
     """No point meets the constraints."""
@@ -69,8 +71,21 @@ class Draft:
         assert model.objective is not None
         self.graph, self.box, self.objective = model.graph, model.box, model.objective
         self.tolerance, self.is_late = Fraction(equality_tolerance), is_late
-        self.rows = [self.row(constraint) for constraint in model.constraints]
+        self.rows: list[Row] = []
         self.stages: list[list[Definition]] = []
+
+    def read(self, constraints: Iterable[Constraint]) -> bool:
+        """Write them as rows. False if time runs out, or if the rows would dwarf the graph.
+
+        They would if they share long sums, as the partial sums of a series or the steps of a
+        recurrence do. Written out, those take time and nodes in the square of their number.
+        """
+        room = _TERMS_PER_NODE * len(self.graph) + _SPARE_TERMS
+        for constraint in constraints:
+            self.rows.append(row := self.row(constraint))
+            if (room := room - len(row.terms)) < 0 or self.is_late():
+                return False
+        return True
 
     def is_variable(self, atom: int) -> bool:
         return atom < self.graph.dimension

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
+from sys import float_info
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,11 @@ class Postsolve:
         self._stages = [
             (stage, Tape(self._graph, [each.node for each in stage])) for stage in reversed(stages)
         ]
+        self._nearest = np.full(self.box.dimension, np.nan)  # to the values that are constants
+        for variable, node, push in chain.from_iterable(stages):
+            value = self._graph.exact(node)
+            if value is not None and not push and abs(value) <= float_info.max:
+                self._nearest[variable] = float(value)
 
     def project(self, boxes: Interval) -> Interval:
         """Boxes with the projections of all feasible points of these. Some may be empty."""
@@ -68,6 +75,7 @@ class Postsolve:
             # Rounding may have taken x over the edge of a formula's domain.
             values = choose(values.is_empty, enclosure[variables], values)
             near = np.select([pushes > 0, pushes < 0], [values.lo, values.hi], values.mid)
+            near = np.where(np.isnan(self._nearest[variables]), near, self._nearest[variables])
             x[variables] = np.where(np.isfinite(near), near, values.mid)
             inside = np.minimum(np.maximum(x, box.inner_lo), box.inner_hi)
             x[variables] = np.where(box.inner_lo <= box.inner_hi, inside, x)[variables]

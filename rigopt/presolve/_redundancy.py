@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from fractions import Fraction
 
-from rigopt.expr._linear import implied
+from rigopt.expr._linear import dependent
 from rigopt.model._constraint import Constraint
 
 from ._draft import Draft, InfeasibleError, Row
@@ -68,8 +68,10 @@ def drop_dependent_equations(draft: Draft) -> bool:
     if not rows:
         return False
     rows.sort(key=lambda row: len(row.terms))  # short rows propagate best, so they stay
-    nodes = [row.constraint.node for row in rows]
-    *flags, is_absurd = implied(draft.graph, [*nodes, draft.graph.one])
+    one = draft.graph.one
+    forms = [row.terms | {one: -Fraction(row.lo)} for row in rows]
+    # Each form is zero at a feasible point, so there is none if they combine to give 1.
+    *flags, is_absurd = dependent([*forms, {one: Fraction(1)}], draft.is_late)
     if is_absurd:
         raise InfeasibleError
     dropped = {id(row) for row, flag in zip(rows, flags, strict=True) if flag}

@@ -40,6 +40,8 @@ def presolve(
     if len(model.graph) > _MOST_NODES or is_late():
         return None
     draft, is_reduced, work = Draft(model, equality_tolerance, is_late), False, 0
+    if not draft.read(model.constraints):
+        return None
     try:
         while draft.rows and (work := work + len(draft.graph)) < _MOST_WORK and not is_late():
             if not any(reduction(draft) for reduction in _REDUCTIONS):

@@ -1,5 +1,6 @@
 """What each reduction finds, and what it must leave alone."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -78,6 +79,36 @@ def test_the_states_of_a_trajectory_stay():
 
     box = [(0, 1)] + [FREE] * 6 + [(-1, 1)] * 6
     assert size(lambda z: np.sum(np.cos(z)), box, dynamics) is None
+
+
+def test_shared_sums_are_not_written_out():
+    def limits(n):
+        return lambda x: [x[-1] == 0.5, np.cumsum(x[::-1]) >= np.arange(n) / 3]
+
+    assert size(np.sum, [(0, 1)] * 10, limits(10))[0] == 9
+    assert size(np.sum, [(0, 1)] * 200, limits(200)) is None
+
+
+@pytest.mark.parametrize(("shift", "left"), [(0, 6), (1, 1)])
+def test_dense_equations_that_depend_on_each_other(rng, shift, left):
+    """If they contradict each other, one row that says so is left."""
+    matrix = rng.integers(1, 2**40, (6, 12)).astype(float)
+    matrix = np.vstack([matrix, matrix[0] - 3 * matrix[4] + matrix[5]])
+    levels = matrix.sum(axis=1) / 2 + shift * np.eye(7)[6]
+    assert size(np.sum, [(0, 1)] * 12, lambda x: matrix @ x == levels) == (12, left)
+
+
+@pytest.mark.parametrize("checks", range(0, 40, 3))
+def test_a_presolve_may_run_out_of_time_anywhere(checks):
+    rows = ["x^2 + y^2 = 1", "x*y = 0.1", "x^2 + y^2 + x*y = 1.1", "t >= x^3", "2*y <= 1"]
+    model, clock = objective_model("t", XY | {"t": FREE}, (), rows), itertools.count()
+    found = presolve(model, 0.0, lambda: next(clock) >= checks)
+    assert found is None or sum(row.relation == "==" for row in found[0].constraints) >= 2
+
+
+def test_a_variable_that_a_row_fixes_is_the_nearest_double():
+    result = ro.minimize("x*y", XY, constraints=["x = 0.3", "3*y = 1"])
+    assert result.x.tolist() == [0.3, 1 / 3]
 
 
 def test_a_dropped_formula_must_still_be_defined():
