@@ -141,7 +141,8 @@ class Lifting:
         for row in rows:
             groups = defaultdict(list)
             for column in sorted(row.keys() & argument_of.keys()):
-                groups[argument_of[column]].append((column, row[column][0]))
+                if weight := row[column][0]:  # the kernels need a curve in each blend
+                    groups[argument_of[column]].append((column, weight))
             blends |= {tuple(group): None for group in groups.values() if len(group) > 1}
         return list(blends)[: self.size]
 

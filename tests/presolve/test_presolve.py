@@ -119,6 +119,21 @@ def test_a_dropped_formula_must_still_be_defined():
     assert 0 in ro.minimize("x", box, constraints=rows).minimum
 
 
+def test_curves_of_weight_zero_pass_through_the_relaxation():
+    """The rows that keep a domain have such curves. Here b = 0 and |a| = 1 leave c = a."""
+    rows = ["b + (a - c)^2 = 0", "0*b^3 + 0*sqrt(b) + u <= 2", "abs(a) = 1"]
+    box = dict.fromkeys("abc", (-2, 2)) | {"u": (-99, 99)}
+    result = ro.minimize("-2*b/c - u^2", box, constraints=rows, integrality=["a", "c"])
+    assert -9801 in result.minimum
+
+
+def test_a_reduced_problem_without_a_bound_takes_no_value_at_infinity():
+    box = XY | {"t": FREE, "u": FREE}
+    result = ro.minimize("2^x * 4^y + t - u", box, constraints="t = x^3 + x", max_boxes=250)
+    assert result.minimum.lo == -math.inf
+    assert np.isfinite(result.x).all()
+
+
 def test_results_are_in_the_users_variables():
     box = {"t": FREE, "x": (-2, 2), "c": (0, 1)}
     result = ro.maximize("-t", box, constraints=["t = (x^2 - 1)^2 + c", "3*c = 1"], x0=[0, 1, 0])

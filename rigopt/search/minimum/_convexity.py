@@ -103,7 +103,7 @@ class Convexity:
         found = solve(program, sides, self.gap, goal.system.graph.watch, enough)
         goal.work += found.work
         points = np.clip(0.0 if goal.incumbent.x is None else goal.incumbent.x, boxes.lo, boxes.hi)
-        points[:, program.variables] = found.x
+        points[:, program.variables] = np.nan_to_num(found.x)  # it may run off to infinity
         return planes_below(program, sides, found), points
 
     def offer(self, points: Floats) -> None:

@@ -51,11 +51,13 @@ class Incumbent:
         self.bound = min(self.bound, bound)
 
     def evaluate(self, points: Floats) -> tuple[Interval, Interval]:
-        """Offer finite points (k, n). Gives thin boxes around them, and f's range on those.
+        """Offer points (k, n). Gives thin boxes around them, and f's range on those.
 
         Each thin box holds a point of the search box too, so f's range on it bounds the infimum if
         `judge` passes it. Where it does not, the range comes back as the whole line.
         """
+        if not np.isfinite(points).all():  # a value at infinity would bound nothing
+            points = np.nan_to_num(points)
         if self._box.integers and (abs((whole := self._box.rounded(points)) - points) > 0).any():
             self.evaluate(whole)  # the boxes below reach from each point to its integers
         feasible = self._box.feasible(points)
