@@ -16,7 +16,7 @@ from rigopt.rules._operations import Operation
 from rigopt.rules._span import Grade
 from rigopt.tracing._symbols import Symbol
 
-from ._models import Model, call, choice, collected, negative, plus, square, times, within
+from ._models import Model, call, choice, collected, negative, plus, square, times, total, within
 
 _TINY = 1e-100  # a radius, so that dividing by its square is harmless
 
@@ -30,6 +30,7 @@ def _width(x: Symbol) -> Symbol:
 
 
 def _is_constant(a: Model) -> bool:
+    """It only chooses a rule. Each rule holds for any number in a constant's range."""
     return len(a.terms) == 1 and not a.blame
 
 
@@ -123,6 +124,7 @@ _RULES: dict[Operation, Callable[..., Model]] = {
     ops.NEG: negative,
     ops.ADD: plus,
     ops.SUB: lambda a, b: plus(a, negative(b)),
+    ops.SUM: total,
     ops.MUL: times,
     ops.SQUARE: square,
     ops.DIV: _quotient,

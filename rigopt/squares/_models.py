@@ -100,6 +100,13 @@ def plus(a: Model, b: Model) -> Model:
     return Model(a.range + b.range, terms, collected(a.blame.items(), b.blame.items()))
 
 
+def total(count: Model, a: Model) -> Model:
+    """Over rows of data. Each row has coefficients of its own, and these add up."""
+    terms = {monomial: call(ops.SUM, count.range, x) for monomial, x in a.terms.items()}
+    blame = {v: call(ops.SUM, count.range, x) for v, x in a.blame.items()}
+    return Model(call(ops.SUM, count.range, a.range), terms, blame)
+
+
 def _truncated(value: Symbol, whole: dict[Monomial, Symbol], blame: dict[int, Symbol]) -> Model:
     """A polynomial of up to the fourth degree, cut back to the second."""
     terms, losses = [], []

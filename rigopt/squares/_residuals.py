@@ -64,7 +64,7 @@ def models_of(formula: Formula, watch: Callable[[], None] = carry_on) -> list[Mo
         if node < n:
             centre, radius = (Symbol(graph, graph.variable(node + i * n)) for i in (1, 2))
             models[node] = Model(value, {(): centre, (node,): radius}, {})
-        elif op is None or op is ops.SUM:
+        elif op is None:
             models[node] = Model.flat(value)
         else:
             models[node] = model_of(op, *(models[a] for a in graph.nodes[node][1:]))

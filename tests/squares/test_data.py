@@ -11,9 +11,11 @@ from random_functions import EVERYTHING, SMOOTH, SPECIAL, RandomFunction, random
 import rigopt as ro
 from rigopt.ad._system import System
 from rigopt.expr._data_sum import sum_over_rows
+from rigopt.expr._formula import Formula
 from rigopt.expr._graph import Graph
 from rigopt.expr._squares import sums_of_squares
 from rigopt.squares._problem import LeastSquares
+from rigopt.squares._residuals import Residuals, models_of
 from rigopt.tracing._symbols import Symbol
 
 FEW, MANY = 9, 523  # rows; the many fill neither their last block nor their last lanes
@@ -54,6 +56,7 @@ class DataFit:
         t, y, w = ([column[i] for i in self.rows] for column in (self.t, self.y, self.w))
         graph = Graph(2)
         total = sum_over_rows(graph, formula, term.node, [t, *graph.inputs, y, w])
+        self.whole = Formula.of(graph, [total])
         for found in sums_of_squares(graph, [total]):
             self.problem = LeastSquares(System(graph, (), total), found)
 
@@ -64,6 +67,12 @@ class DataFit:
             None if value is None else oracle.ball(w).sqrt() * (value - oracle.ball(y))
             for value, y, w in zip(values, self.y, self.w, strict=True)
         ]
+
+    def exact(self, x):
+        values = self.residuals(x)
+        if any(value is None for value in values):
+            return None
+        return sum(values[i] * values[i] for i in self.rows)
 
     def boxes_around(self, rng, x, count):
         widths = 10.0 ** rng.uniform(-4, 0.3, (count, 1)) * rng.choice([0, 0.3, 1], (2, count, 2))
@@ -105,10 +114,8 @@ def test_a_point_at_the_cut_off_is_kept(kind, rows, rng):
     for _ in range(fits):
         fit = DataFit(rng, KINDS[kind], rows)
         x = fit.planted + rng.choice([0, 1e-3]) * rng.normal(size=2)
-        if any(value is None for value in fit.residuals(x)):
+        if (total := fit.exact(x)) is None:
             continue
-        squares = [value * value for value in fit.residuals(x)]
-        total = sum(squares[i] for i in fit.rows)
         targets = ro.Interval([-np.inf], [oracle.outward(total).hi])
         boxes = fit.boxes_around(rng, x, count)
         for residuals in filter(None, [fit.problem.residuals, fit.problem.numerators]):
@@ -118,6 +125,33 @@ def test_a_point_at_the_cut_off_is_kept(kind, rows, rng):
             assert not any(arb(lower) > total for lower in found.lower), (fit.model, x)
             narrowed += np.count_nonzero(found.lower > 0)
     assert narrowed > 0
+
+
+@pytest.mark.parametrize("kind", ["rational", "everything"])
+def test_a_sum_over_rows_within_a_residual_has_a_model(kind, rng):
+    checked = 0
+    for _ in range(6):
+        fit = DataFit(rng, KINDS[kind], MANY)
+        boxes = fit.boxes_around(rng, fit.planted, 8)
+        found = Residuals(2, [(models_of(fit.whole), 1)])(boxes)
+        for b, x in enumerate(oracle.sample(rng, boxes)):
+            if found.errors[b, 0] and (total := fit.exact(x)) is not None:
+                assert is_held(found, b, x, 0, total), (fit.model, boxes[b], x)
+                checked += found.matrix[b, 1:].any()
+    assert checked > 10
+
+
+def test_the_variance_of_many_residuals_is_minimised():
+    t = np.arange(MANY) / 128
+    y = 2 * np.exp(-t / 2) + np.exp(-3 * t) + 7 + np.sin(40 * t) / 100
+
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * t) + p[2] * np.exp(-p[3] * t) - y
+
+    box = [(0, 5), (0.1, 1.5), (0, 5), (1.6, 8)]
+    centred = ro.minimize(lambda p: np.var(residuals(p)), box, max_boxes=5000)
+    shifted = ro.minimize(lambda p: np.mean((residuals(p) + p[4]) ** 2), [*box, (0, 9)])
+    assert centred.success and not centred.minimum.is_disjoint(shifted.minimum)
 
 
 def test_an_exact_fit_to_many_rows_is_found():
