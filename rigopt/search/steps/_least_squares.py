@@ -154,7 +154,7 @@ class ResidualBound(_OnSquares):
                 problem.narrow(residuals, cells.boxes[part], cells.lower[part], goal.targets)
             )
         algebra = m * p * (p + 4 * n + 32) // 16 + p**3
-        goal.work += len(cells) * (residuals.cost + problem.outer.cost + algebra)
+        goal.work += len(cells) * int(residuals.cost + problem.outer.cost + algebra)
         goal.work += len(parts) * _work.PYTHON
         boxes, *rest = zip(*parts, strict=True)
         lower, points, hints = map(np.concatenate, rest)
