@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial, reduce
 
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
@@ -17,32 +18,34 @@ Terms = dict[Operation, list[int]]  # those that are added, and those that are s
 
 
 def _long_sums(graph: Graph, outputs: Sequence[int]) -> Iterator[tuple[int, Terms]]:
-    """The ends of tall chains of + and −. A partial sum that has a second use is an end too."""
+    """The roots of large trees of + and −. A partial sum that has a second use is a root too."""
     needed, nodes = graph.needed_by(outputs), graph.nodes
-    lengths, before = Counter[int](), dict[int, int]()
-    for node in needed:
-        if nodes[node][0] in (ops.ADD.code, ops.SUB.code):
-            code, x, y = nodes[node]
-            before[node] = y if code == ops.ADD.code and lengths[y] > lengths[x] else x
-            lengths[node] = lengths[before[node]] + 1
-    if not is_tall(graph, max(lengths.values(), default=0) + 1):
+    uses = Counter([a for node in needed if nodes[node][0] >= 0 for a in nodes[node][1:]])
+    # Like terms have the same variables, so they share some node that is no constant.
+    if not is_tall(graph, max(map(uses.__getitem__, uses.keys() - graph.constants), default=0)):
         return
-    uses = Counter([*outputs, *(a for n in needed if nodes[n][0] >= 0 for a in nodes[n][1:])])
-    inner = {node for node in before.values() if node in before and uses[node] == 1}
-    for end in (node for node in before if node not in inner):
+    uses.update(outputs)
+    sums = {node for node in needed if nodes[node][0] in (ops.ADD.code, ops.SUB.code)}
+    inner = {a for node in sums for a in nodes[node][1:] if a in sums and uses[a] == 1}
+    for root in sorted(sums - inner):
         terms: Terms = {ops.ADD: [], ops.SUB: []}
-        node = end
-        while node == end or node in inner:
-            code, x, y = nodes[node]
-            terms[ops.OPERATIONS[code]].append(y if (node := before[node]) == x else x)
-        terms[ops.ADD].append(node)
+        pending = [(root, True)]
+        while pending:
+            node, is_added = pending.pop()
+            if node == root or node in inner:
+                code, x, y = nodes[node]
+                pending += (y, is_added == (code == ops.ADD.code)), (x, is_added)
+            else:
+                terms[ops.ADD if is_added else ops.SUB].append(node)
         if any(is_tall(graph, len(each)) for each in terms.values()):
-            yield end, terms
+            yield root, terms
 
 
 def _gathered(graph: Graph, terms: list[int]) -> list[int]:
     """Nodes with the same sum. Numbers that are no doubles stay as they are, and so stay exact."""
-    sums, taken = [], set[int]()
+    numbers = [term for term in terms if term in graph.constants]
+    sums = [reduce(partial(apply, graph, ops.ADD), numbers)] if numbers else []
+    terms, taken = [term for term in terms if term not in graph.constants], set[int]()
     for formula, positions in like_nodes(graph, terms, fewest_rows(graph)):
         own, outputs, rows = formula
         if all(column.is_exact for column in own.columns.values()):
@@ -55,12 +58,12 @@ def _gathered(graph: Graph, terms: list[int]) -> list[int]:
 def with_sums_over_rows(graph: Graph, outputs: Sequence[int]) -> list[int]:
     """The same functions, in which a tall set of like terms is one `SUM`."""
     twins = {}
-    for end, terms in _long_sums(graph, outputs) if is_tall(graph, len(graph)) else ():
+    for root, terms in _long_sums(graph, outputs) if is_tall(graph, len(graph)) else ():
         graph.watch()
-        fewer = {op: _gathered(graph, each[::-1]) for op, each in terms.items()}
+        fewer = {op: _gathered(graph, sorted(each)) for op, each in terms.items()}
         if sum(map(len, fewer.values())) < sum(map(len, terms.values())):
-            twins[end] = graph.zero
+            twins[root] = graph.zero
             for op, each in fewer.items():
                 for term in each:
-                    twins[end] = apply(graph, op, twins[end], term)
+                    twins[root] = apply(graph, op, twins[root], term)
     return rewritten(graph, outputs, twins) if twins else list(outputs)

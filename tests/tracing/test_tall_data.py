@@ -116,6 +116,7 @@ SPELLINGS = {
     "plain product": lambda p: np.linalg.norm(X.dot(p) - y),
     "other order": lambda p: ((model(p, table.t) - table.y.sort_index()) ** 2).sum(),
     "loop": loop,
+    "small sets": lambda p: sum(np.sum(model(p, t[i::9]) ** 2 - y[i::9]) for i in range(9)),
     "in place": in_place,
     "buffer": reuses_its_buffer,
     "branches": branches,
