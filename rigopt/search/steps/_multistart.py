@@ -1,4 +1,4 @@
-"""Descents from the relaxation's points, and dives on the problem with its integers relaxed."""
+"""Descents from many points, and dives on the problem with its integers relaxed."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from rigopt.interval._numbers import Floats
 from rigopt.search.engine import Cells, Step, nonempty
 from rigopt.search.minimum._feasible_incumbent import FeasibleIncumbent
 from rigopt.search.minimum._goal import MinimumGoal
-from rigopt.verify._suggest import local, scales
+from rigopt.verify._suggest import limits, local, scales
 
 from ._heuristics import may_improve
 
 # Of the work of all else, local searches may take the first share until a point is known.
 _FIRST_SHARE, _LATER_SHARE = 1 / 2, 1 / 8
 _SETUP = 50_000_000  # short searches do without
+_REACH = 4  # of a random start, relative to the size of the relaxation's point
 _WHOLE = 1e-3  # a value so near to an integer is taken for it
 _ROUNDS = 6  # of one dive; each fixes a share of the fractional variables
 
@@ -24,7 +25,8 @@ _ROUNDS = 6  # of one dive; each fixes a share of the fractional variables
 class Multistart(Step[MinimumGoal]):
     """Under constraints few points are good by luck, so descents get a steady share of the work.
 
-    Each keeps to one of the best boxes, so that they end at different points.
+    Every other one keeps to one of the best boxes. Those may all be infeasible, so the rest start
+    at random and have the whole search box.
     """
 
     allows_integers = True
@@ -49,11 +51,23 @@ class Multistart(Step[MinimumGoal]):
 
     def apply(self, cells: Cells) -> Cells:
         if may_improve(self.goal, cells):
-            row = np.argsort(cells.lower)[self._turn % min(len(cells), self._incumbent.REPAIRED)]
             self._turn += 1
-            if (x := self._dive(cells.point[row], cells.boxes[row])) is not None:
-                self._incumbent.descend_from(x, cells.boxes[row])
+            rank = self._turn // 2 % min(len(cells), self._incumbent.REPAIRED)
+            row = np.argsort(cells.lower)[rank]
+            x, region = cells.point[row], cells.boxes[row]
+            if self._turn % 2 == 0:
+                x, region = self._shaken(x), self.goal.box.outer
+            if (start := self._dive(x, region)) is not None:
+                self._incumbent.descend_from(start, region)
         return cells
+
+    def _shaken(self, x: Floats) -> Floats:
+        """A random point of the search box, whose entries are not of much larger size than x's."""
+        lo, hi = limits(self.goal.box)
+        reach = np.minimum(_REACH * (1 + np.abs(x)), 1e150)
+        shares = np.random.default_rng(self._turn).random(len(x))
+        ends = np.clip([x - reach, x + reach], lo, hi)
+        return np.nan_to_num(ends[0] * shares + ends[1] * (1 - shares))
 
     def _dive(self, x: Floats, box: Interval) -> Floats | None:
         """Whole values for the integer variables, or None if the dive comes to a dead end.
