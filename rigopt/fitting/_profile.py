@@ -26,6 +26,9 @@ _EXACTLY = Tolerance(0.0, 0.0)
 _NOISE = 64  # a value counts as above the threshold only by this many times its rounding errors
 _GROWTH, _MOST_STRIDES = 4, 60  # of the strides along a profile that stays low
 _WIDENING = 4  # of the margin, after a search that neither closes nor gets much further
+# On a side without a bound, a profile that is still low at so many times its scale is taken for
+# endless. Amplitudes that cancel can be unbounded, and only rounding errors would stop them.
+_ENDLESS = 1e5
 _FAR = 4.0  # the height of a profile where it has no value, in units of the threshold's
 
 
@@ -181,8 +184,10 @@ class Profiles:
         variance = self._covariance[end.parameter, end.parameter] * (self._threshold - self._least)
         stride = math.sqrt(variance) if 0 < variance < math.inf else 1e-6 * (abs(origin) or 1.0)
         stride = max(stride, 4 * math.ulp(origin))
+        is_open = math.nextafter(last, math.inf) == math.inf
+        horizon = origin + _ENDLESS * max(stride, abs(origin)) if is_open else math.inf
         for _ in range(_MOST_STRIDES):
-            if (low := end.position(end.inside)) >= last:
+            if (low := end.position(end.inside)) >= min(last, horizon):
                 return None
             high = min(max(low + stride, math.nextafter(low, math.inf)), last)
             if (far := self._excess(high, end)) > 0:
@@ -194,6 +199,7 @@ class Profiles:
                     xtol=max(self._rtol * (high - origin) / 4, math.ulp(0.0)),
                     disp=False,
                 )
-                return max(root, end.position(end.inside))
+                root = max(root, end.position(end.inside))
+                return root if end.position(end.inside) < horizon else None
             near, stride = min(far, -1e-9), stride * (_GROWTH if far < -0.1 else 1.5)
         return None

@@ -82,6 +82,11 @@ def test_an_exact_fit_has_narrow_intervals_and_a_fixed_parameter_none():
     assert (hull.width < 1e-8).all() and 2 in hull[0] and hull[2] == 1
 
 
+def test_amplitudes_that_can_cancel_have_no_finite_interval():
+    fit = ro.curve_fit("a*t + b*t", T, Y, max_boxes=10)
+    assert (fit.confidence(max_boxes=1000) == ro.Interval.entire()).all()
+
+
 def test_a_limit_leaves_the_result_wide_and_warns():
     fit = ro.curve_fit("a*exp(-k*t)", T, Y, bounds=(0, 5))
     with pytest.warns(optimize.OptimizeWarning, match="for a and k the result is wide"):
