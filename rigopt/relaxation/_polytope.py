@@ -22,6 +22,7 @@ from .revised import _kernels as revised
 
 MAX_COLUMNS = 5000
 _MAX_DENSE = 400  # columns
+_MAX_PROGRAM = 500_000_000  # work, after which a program is left with the bound that it has
 _MAX_WORK = 20_000_000  # between calls of `watch`
 
 
@@ -108,5 +109,6 @@ class Polytope:
     def solve_from(self, program: Any, rows: Floats, goals: Ints, *results: Any) -> int:
         """The revised method's kernel, whose first result is the start. Gives the work."""
         size = self.lifting.size
-        pivots, work = revised.tighten(program, size, rows, goals, 6 * size + 50, *results)
+        limit = min(6 * size + 50, _MAX_PROGRAM // self.pivot_cost)
+        pivots, work = revised.tighten(program, size, rows, goals, limit, *results)
         return pivots * self.pivot_cost + work // 2

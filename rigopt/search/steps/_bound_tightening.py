@@ -30,7 +30,7 @@ class BoundTightening(Step[Goal]):
         is_infinite = np.isinf([boxes.lo[:, variables], boxes.hi[:, variables]])
         # Free columns need the revised method, which is slower. It takes only the infinite ends.
         is_free = self.goal.has_objective and is_infinite.all(axis=0).any()
-        is_revised, wanted = is_free or not polytope.is_dense, is_infinite.any(axis=1)
+        is_revised, wanted = bool(is_free) or not polytope.is_dense, np.asarray(is_infinite.any(1))
         if not is_revised:  # for a minimum, only the sides that shape the cuts are worth it
             wanted[:, relaxation.blame.variables if self.goal.has_objective else slice(None)] = True
         ends = [(form, 1 - 2 * side) for side, form in np.argwhere(wanted).tolist()]
