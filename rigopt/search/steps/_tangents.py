@@ -22,15 +22,14 @@ if TYPE_CHECKING:
 # A small problem is often solved before it has done this much work. A large one, with so many
 # instructions or variables, is analysed at once, before its box is split in vain.
 _START, _MANY_INSTRUCTIONS, _MANY_VARIABLES = 20_000_000, 1000, 30
-_START_WITH_INTEGERS = (
-    500_000_000  # and constraints: there the linear relaxation is usually quicker
-)
+_LATE_START = 500_000_000  # with integers and constraints, the linear relaxation is mostly quicker
 _FEWEST = 3  # with fewer variables, branching is as quick, unless the box is unbounded
 _VAST = 1e4  # units of 1 + |x|: a plane's rounding errors may matter on a side that is longer
 _ENCLOSURES, _LOCATING_TRIES = 3, 8  # the most enclosures of one box, and of all while locating
 _MARGIN = 2  # widths of a nonconvex side, by which a cluster is widened
 _ENCLOSURE_STEPS = 20  # about so many of Newton's steps for each end of a side
-_ENCLOSURE_CREDIT, _MAX_LOCATING_WORK = 200_000_000, 1_500_000_000
+_ENCLOSURE_CREDIT = 200_000_000  # a costlier one waits until the search has done a quarter as much
+_MAX_LOCATING_WORK = 1_500_000_000  # about three seconds
 
 
 def _within(boxes: Interval, hull: Interval) -> Flags:
@@ -56,7 +55,7 @@ class _ConvexStep(Step[MinimumGoal]):
     def setup(self) -> float:
         goal = self.goal
         if goal.has_constraints and goal.box.integers:
-            return _START_WITH_INTEGERS
+            return _LATE_START
         if goal.objective.value(goal.box.outer[None])[0].lo[0] == -np.inf:
             return 0  # without any lower bound, the other steps have little to go on
         return _START * (1 - self._size)
@@ -90,10 +89,8 @@ class _ConvexStep(Step[MinimumGoal]):
         own, cutoff = np.s_[:, self._program.variables], self._convexity.level
         base = from_bounds(planes.constants, np.full_like(planes.constants, np.inf))
         sides, lower = by_slopes(cells.boxes[own], Interval(0.0), base, planes.slopes, cutoff)
-        boxes = replaced(cells.boxes, own, sides)
-        return cells.but(
-            boxes=boxes, lower=np.maximum(cells.lower, self._convexity.lower_bounds(lower))
-        )
+        lower = np.maximum(cells.lower, self._convexity.lower_bounds(lower))
+        return cells.but(boxes=replaced(cells.boxes, own, sides), lower=lower)
 
 
 class TangentPlane(_ConvexStep):
@@ -119,6 +116,7 @@ class TangentPlane(_ConvexStep):
         return cells.but(hints=self._hints(cells.boxes)) if self._is_mostly_convex else cells
 
     def _shrink_hull(self, planes: Planes, x: Floats) -> None:
+        """On the vast sides; or on all, if only rounding errors can keep the plane too low."""
         goal, hull, program = self.goal, self._convexity.hull, self._program
         if self._tries and goal.has_improved(self._tried_at) and not hull.is_empty.any():
             is_vast = np.array([x - hull.lo, hull.hi - x]) > _VAST * (1 + abs(x))
@@ -149,22 +147,20 @@ class ConvexBound(_ConvexStep):
         if self.goal.locating or not super().is_ready():
             return False
         self.worth = 100.0 if self._is_mostly_convex else 1.0  # there no other step can succeed
-        return bool(
-            self._program.nonconvex
-            or (self.goal.box.integers and (self._program.groups or self._program.depths.size))
-        )
+        program = self._program
+        is_curved = bool(program.groups or program.rests or program.depths.size)
+        return bool(program.nonconvex or (self.goal.box.integers and is_curved))
 
     def wants(self, cells: Cells) -> Flags:
         return _within(cells.boxes, self._convexity.hull)
 
     def apply(self, cells: Cells) -> Cells:
-        goal = self.goal
-        planes, points = self._convexity.bound(cells.boxes, self._convexity.level)
+        goal, convexity = self.goal, self._convexity
+        planes, points = convexity.bound(cells.boxes, convexity.level)
         cells = self._under(cells, planes)
-        if (count := np.count_nonzero(cells.lower < goal.enough)) and not (
-            goal.box.integers and goal.has_constraints
-        ):
-            self._convexity.offer(points[np.argsort(cells.lower)[:count]])
+        count = np.count_nonzero(cells.lower < goal.enough)
+        if count and not (goal.box.integers and goal.has_constraints):  # diving does that better
+            convexity.offer(points[np.argsort(cells.lower)[:count]])
         return cells
 
 
