@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rigopt.ad._symbolic import Jacobian
+from rigopt.ad._symbolic import Jacobian, reverse_sweep
 from rigopt.ad._system import System
 from rigopt.expr._graph import Graph
 from rigopt.expr._simplify import substitute, transplant
@@ -26,11 +26,18 @@ _FEW = 3  # variables in one feature
 
 
 class Linearization(NamedTuple):
-    """On each of k boxes, each feature is slopes·x plus a number in `offsets`."""
+    """On each of k boxes, each feature is in slopes·x + offsets + Σ bendsᵢⱼ·productsᵢⱼ."""
 
     slopes: Floats  # (k, features, variables)
     offsets: Interval  # (k, features)
-    errors: Floats  # (k, variables): about how much of the offsets' widths each side causes
+    bends: Interval  # (k, features, variables²): the Hessians, or zeros
+    products: Interval  # (k, variables²): dᵢ·dⱼ/2, for the distance d from the centre
+    errors: Floats  # (k, variables): about how much each side adds to the features' errors
+
+    def remainder(self, weights: Interval) -> Interval:
+        """Of the weighted sum of the features, less its linear part. Their bends may cancel."""
+        bends = (weights[:, None] @ self.bends)[:, 0]
+        return (weights * self.offsets).sum(axis=1) + (bends * self.products).sum(axis=1)
 
 
 def _is_linear(graph: Graph, node: int) -> bool:
@@ -50,6 +57,8 @@ class Features:
         self._outputs = transplant(graph, nodes, self._graph, variables)
         self._tape = Tape(self._graph, self._outputs)
         self._jacobian = Jacobian(self._graph, self._outputs)
+        partials = [node for each in self._outputs for node in reverse_sweep(self._graph, each)]
+        self._hessians = Jacobian(self._graph, partials)
 
     @classmethod
     def of(cls, system: System, most_variables: int) -> Features | None:
@@ -91,16 +100,24 @@ class Features:
         return System(new, constraints, objective, tolerance), concatenate([box, ranges])
 
     def on(self, sides: Interval) -> Linearization:
-        """By the mean-value form, or else by the range alone if that is narrower."""
-        (values, grades), gradients = self._tape.evaluate(sides), self._jacobian(sides)
+        """By Taylor's formula where a feature is smooth, unless its range alone is narrower."""
+        (count, n), (values, grades) = sides.shape, self._tape.evaluate(sides)
         centres = point(np.clip(np.nan_to_num(0.5 * sides.lo + 0.5 * sides.hi), sides.lo, sides.hi))
+        gradients, d = self._jacobian(centres), sides - centres
         slopes = np.nan_to_num(0.5 * gradients.lo + 0.5 * gradients.hi, posinf=0.0, neginf=0.0)
-        spreads = (gradients - slopes) * (sides - centres)[:, None]
-        at_centres = self._tape.evaluate(centres)[0]
-        offsets = at_centres + (spreads - centres[:, None] * slopes).sum(axis=2)
-        is_sloped = (grades >= Grade.CONTINUOUS) & (offsets.width < values.width)
-        offsets = choose(is_sloped, offsets, values)
-        shares = np.fmin(spreads.width, 1e100) + 1e-200 * (sides.lo < sides.hi)[:, None]
-        shares /= shares.sum(axis=2, keepdims=True) + 1e-300
-        errors = (np.fmin(offsets.width, 1e100)[:, :, None] * shares).sum(axis=1)
-        return Linearization(slopes * is_sloped[:, :, None], offsets, errors)
+        turns = (gradients - slopes) * d[:, None] - centres[:, None] * slopes
+        offsets = self._tape.evaluate(centres)[0] + turns.sum(axis=2)
+        products = choose(np.eye(n, dtype=bool), d[:, None] ** 2, d[:, None] * d[:, :, None]) * 0.5
+        bends = self._hessians(sides).reshape(count, -1, n, n)
+        losses = (bends * products[:, None]).width.sum(axis=3)
+        is_sloped = (grades >= Grade.SMOOTH) & (offsets.width + losses.sum(axis=2) < values.width)
+        smears = np.fmin(self._jacobian(sides).mag, 1e50) * np.fmin(sides.width, 1e50)[:, None]
+        smears += 1e-200 * (sides.lo < sides.hi)[:, None]
+        smears *= (np.fmin(values.width, 1e100) / (smears.sum(axis=2) + 1e-300))[:, :, None]
+        return Linearization(
+            slopes * is_sloped[:, :, None],
+            choose(is_sloped, offsets, values),
+            choose(is_sloped[:, :, None], bends.reshape(count, -1, n * n), Interval(0.0)),
+            products.reshape(count, n * n),
+            np.where(is_sloped[:, :, None], losses, smears).sum(axis=1),
+        )

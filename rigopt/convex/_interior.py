@@ -145,7 +145,7 @@ def _start(
     minorants = [rest.on(boxes) for rest in program.rests]
     links, lifted = np.empty((count, 0, 0)), np.s_[:, n : n + len(program.depths)]
     if linearization is not None:
-        links, offsets, _ = linearization
+        links, offsets, *_ = linearization
         z, is_free[:, program.feature_places] = model.unfolded(z, links), False
         z[:, program.feature_places] += np.nan_to_num(offsets.mid).clip(-_FAR, _FAR)
     for _ in range(program.depths.max(initial=-1) + 1):

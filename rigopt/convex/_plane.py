@@ -81,7 +81,7 @@ def planes_below(program: Program, boxes: Interval, found: Solution) -> Planes:
     constant, slopes = total[:, -1], total[:, :n]
     if found.linearization is not None:
         weights, linked = total[:, :-1][:, program.feature_places], np.s_[:, program.linked]
-        constant = constant + (weights * found.linearization.offsets).sum(axis=1)
+        constant = constant + found.linearization.remainder(weights)
         slopes = replaced(
             slopes, linked, slopes[linked] + (weights[:, None] @ found.linearization.slopes)[:, 0]
         )

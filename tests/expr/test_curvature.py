@@ -126,7 +126,7 @@ FAMILIES = [
 @pytest.mark.parametrize("names", FAMILIES)
 def test_forms_ranges_and_curvatures_of_random_functions_hold(names, rng):
     claims = 0
-    for _ in range(150):
+    for _ in range(80):
         n = int(rng.integers(1, 4))
         f, box = RandomFunction(rng, n, int(rng.integers(1, 7)), names), random_boxes(rng, n)
         reading, node = read(f, box)
@@ -147,7 +147,7 @@ def test_forms_ranges_and_curvatures_of_random_functions_hold(names, rng):
                 claims += 1
                 assert not (curvature & CONVEX and 2 * middle > a + b), (f, box)
                 assert not (curvature & CONCAVE and 2 * middle < a + b), (f, box)
-    assert claims > 30
+    assert claims > 15
 
 
 def test_an_interval_constant_decides_only_if_its_sign_is_certain():

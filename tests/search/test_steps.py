@@ -72,6 +72,8 @@ def test_no_step_loses_a_planted_minimiser(unrationed, rng):
         assert any(x in found for found in [*result.minimizers, *result.candidates]), (f, g, x)
     free = ro.curve_fit("a*exp(-k*x) + c", [0, 1, 2, 3], [9, 5, 3, 2], box={"k": (0, 3)})
     assert 0 in free.minimum
+    mostly_convex = "hypot(x - y, z) + abs(x + y + w) + (w^2 - 1)^2 + z^2"
+    assert 0 in ro.minimize(mostly_convex, dict.fromkeys("xyzw", (-2, 3)), max_boxes=800).minimum
     assert unrationed >= set(FOR_MINIMUM)
 
 

@@ -41,6 +41,7 @@ FOR_MINIMUM = _steps(
     # Bernstein's steps come last, so that they are credited only with what the others left.
     "_bernstein:BernsteinBound",
     "_bernstein:BernsteinCuts",
+    "_tangents:NonconvexSides",  # its hints replace all others
 )
 
 # With integer variables, these come first. Most boxes are then split without the steps above.

@@ -112,8 +112,7 @@ class TangentPlane(_ConvexStep):
                 self.goal.proved.is_hopeless = convexity.is_on_kink(self._root[1][0])
         planes, (x,) = self._root
         self._shrink_hull(planes, x)
-        cells = self._under(cells.but(boxes=cells.boxes & convexity.hull), planes)
-        return cells.but(hints=self._hints(cells.boxes)) if self._is_mostly_convex else cells
+        return self._under(cells.but(boxes=cells.boxes & convexity.hull), planes)
 
     def _shrink_hull(self, planes: Planes, x: Floats) -> None:
         """On the vast sides; or on all, if only rounding errors can keep the plane too low."""
@@ -127,15 +126,21 @@ class TangentPlane(_ConvexStep):
                 self._tries, self._tried_at = self._tries - 1, goal.cutoff
                 self._convexity.hull = self._convexity.enclose(hull, x, is_vast)
 
-    def _hints(self, boxes: Interval) -> Floats:
-        """Only the nonconvex variables need splitting, as long as they leave a gap."""
-        program, hints = self._program, np.zeros(boxes.shape)
-        hints[:, program.variables] = program.errors(boxes[:, program.variables])
+
+class NonconvexSides(_ConvexStep):
+    """Hints that only the nonconvex variables need splitting, as long as they leave a gap."""
+
+    def is_ready(self) -> bool:
+        return super().is_ready() and self._is_mostly_convex
+
+    def apply(self, cells: Cells) -> Cells:
+        program, boxes, errors = self._program, cells.boxes, np.zeros(cells.boxes.shape)
+        errors[:, program.variables] = program.errors(boxes[:, program.variables])
         least = self._convexity.gap(np.nan_to_num(self.goal.cutoff, posinf=0.0))
-        hints *= hints.sum(axis=1, keepdims=True) > least
+        errors *= errors.sum(axis=1, keepdims=True) > least
         integers = np.clip(boxes.hi - boxes.lo, 0, 1e100) * self.goal.box.is_integer
-        first, second = (x / (x.max(axis=1, keepdims=True) + 1e-300) for x in (hints, integers))
-        return first + second
+        first, second = (x / (x.max(axis=1, keepdims=True) + 1e-300) for x in (errors, integers))
+        return cells.but(hints=np.where(first + second > 0, first + second, -1.0))
 
 
 class ConvexBound(_ConvexStep):
