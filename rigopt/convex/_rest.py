@@ -48,7 +48,7 @@ class Rest:
         values, slopes, grades = self.function.first_order(sides)
         alpha, widths = self._alpha(sides, grades >= Grade.SMOOTH), sides.hi - sides.lo
         errors = np.where(alpha == 0, 0.0, alpha * widths**2 / 4)
-        spread = np.nan_to_num(values.hi - values.lo, nan=np.inf, posinf=np.inf)
+        spread = np.fmax(values.hi - values.lo, 0.0)
         is_flat = ~(errors.sum(axis=1) < 4 * spread)[:, None]
         smear = np.minimum(slopes.mag, 1e50) * np.minimum(widths, 1e50) + 1e-200 * (widths > 0)
         smear *= np.minimum(spread, 1e100)[:, None] / (smear.sum(axis=1, keepdims=True) + 1e-300)
