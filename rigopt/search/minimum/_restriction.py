@@ -50,6 +50,9 @@ def prove_with_integers(system: System, box: Box, x: Floats) -> Minimizer:
 
     The objective is the system's last row.
     """
+    if (box.is_integer & ~box.is_fixed & (box.inner_lo > box.inner_hi)).any():
+        # The enclosure of one integer would hold the others too, and so would its region.
+        raise VerificationError("doubles cannot tell the values of an integer variable apart")
     box = _with_forced_values(system, box.with_integers_at(x))
     rest = restricted(system, box, has_objective=True)
     if box.is_fixed.all():
