@@ -96,7 +96,8 @@ def _read(
             more = read_constraints(graph, constraints, names, args, by_name=by_name)
     except Stop:
         return _unknown(model.box, is_system=is_system)
-    box = with_assumed_integers(graph, box)
+    if (assumed := with_assumed_integers(graph, box)) is not box:
+        box = read_integrality(integrality, assumed)  # which must not contradict the symbols
     if box.is_empty:  # then no search can prove a point, and each ends with its first box
         more = [Constraint(graph.one, "<=")]
     return replace(model, box=box, objective=objective, constraints=(*rows, *more))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property
+from sys import float_info
 from typing import NamedTuple
 
 import numpy as np
@@ -116,12 +117,15 @@ class Box:
         return least.pop(), most.pop()
 
     def with_integers_at(self, x: Floats) -> Box:
-        """The box without integer variables in which each is fixed at its value nearest to x."""
+        """The box without integer variables in which each is fixed at its value nearest to x.
+
+        One that has no double among its values gets the least, and its side then holds them all.
+        """
         sides, nearest = self.sides(), self.feasible(x[None]).lo[0].tolist()
         for position in self.integers:
             if self.inner_lo[position] <= self.inner_hi[position]:
                 sides[position] = exact_side(nearest[position], nearest[position])
-            else:  # none of its integers is a double
+            else:
                 end = self._whole_ends(position)[0]
                 sides[position] = exact_side(end, end)
         return box_of(sides, self.names)
@@ -143,9 +147,11 @@ class Box:
     def feasible(self, points: Floats) -> Interval:
         """For each point a thin box nearby that certainly holds a point of this box.
 
-        The inner bounds of an integer variable are whole, as is every double beyond 2⁵³.
+        The inner bounds of an integer variable are whole, as is every double beyond 2⁵³. An
+        infinity is no point, even of an unbounded side, so the largest double takes its place.
         """
-        inside = np.minimum(np.maximum(self.rounded(points), self.inner_lo), self.inner_hi)
+        finite = np.fmin(np.fmax(self.rounded(points), -float_info.max), float_info.max)
+        inside = np.minimum(np.maximum(finite, self.inner_lo), self.inner_hi)
         crossed = self.inner_lo > self.inner_hi  # no double is known to be inside, as for 0.1
         thin = from_bounds(inside, inside)
         return choose(crossed, self.outer, thin) if crossed.any() else thin

@@ -108,6 +108,8 @@ def test_sympy():
         ro.minimize(k + sp.sign(k), {k: (0, 5)})
     with pytest.raises(ValueError, match="n is continuous, but it is an integer"):
         ro.minimize(f, {n: (-5, 5), x: (-5, 5)}, integrality=[0, 0])
+    with pytest.raises(ValueError, match="n is continuous, but it is an integer"):
+        ro.minimize(f, BOX, integrality=[0, 0])
     with pytest.raises(ValueError, match="n is assumed to be integer"):
         ro.verify.local_minimum(n * n, [0.5])
 

@@ -221,6 +221,29 @@ def test_unbounded_and_vast_integers():
     assert any(holds(box, [odd]) for box in [*result.minimizers, *result.candidates])
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_integers_between_two_doubles(sign):
+    start = 2**60
+    box = {"n": (start + 1, start + 5), "x": (0, 3)}
+    result = ro.minimize(f"{sign}*(n - {start}) + (x - 1)^2", box, integrality="n")
+    assert min(sign, 5 * sign) in result.minimum and not len(result.minimizers)
+    assert any(holds(box, [start + 3 - 2 * sign, 1]) for box in result.candidates)
+
+
+def test_infinity_is_no_value_of_a_variable():
+    result = ro.minimize("1/n", {"n": (1, None)}, integrality=True)
+    assert result.minimum.lo <= 0 and 1 / Fraction(result.x[0]) <= result.minimum.hi
+
+
+def test_a_negative_base_with_an_integer_exponent():
+    result = ro.minimize("x^n", {"x": (-3, 2), "n": (0, 5)}, integrality="n")
+    assert result.success and -243 in result.minimum and result.x.tolist() == [-3, 5]
+    result = ro.roots("x^n = 16", {"x": (-20, 20), "n": (-5, 5)}, integrality=True)
+    assert result.roots.lo.tolist() == [[-4, 2], [-2, 4], [2, 4], [4, 2], [16, 1]]
+    result = ro.roots("x^n = -2", {"x": (-3, 3), "n": (0, 5)}, integrality="n")
+    assert result.success and result.roots.lo[:, 1].tolist() == [1, 3, 5]
+
+
 def test_a_range_without_an_integer_is_infeasible():
     box = {"n": (0.2, 0.8), "x": (0, 1)}
     assert ro.minimize("n + x", box, integrality=["n"]).status == "infeasible"

@@ -63,6 +63,7 @@ class Incumbent:
         feasible = self._box.feasible(points)
         thin = feasible | point(points)
         values, valid = self.judge(thin)
+        valid &= np.isfinite(points).all(axis=1)  # a local solver may have diverged
         if valid.any():
             best = np.flatnonzero(valid)[values.hi[valid].argmin()]
             self._offer(feasible[best].mid, values[best])
