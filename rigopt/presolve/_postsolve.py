@@ -42,7 +42,7 @@ class Postsolve:
         self._nearest = np.full(self.box.dimension, np.nan)  # to the values that are constants
         for variable, node, push in chain.from_iterable(stages):
             value = self._graph.exact(node)
-            if value is not None and not push and abs(value) <= float_info.max:
+            if value is not None and not push and -float_info.max <= value <= float_info.max:
                 self._nearest[variable] = float(value)
 
     def project(self, boxes: Interval) -> Interval:
