@@ -56,8 +56,6 @@ class Incumbent:
         Each thin box holds a point of the search box too, so f's range on it bounds the infimum if
         `judge` passes it. Where it does not, the range comes back as the whole line.
         """
-        if not np.isfinite(points).all():  # a value at infinity would bound nothing
-            points = np.nan_to_num(points)
         if self._box.integers and (abs((whole := self._box.rounded(points)) - points) > 0).any():
             self.evaluate(whole)  # the boxes below reach from each point to its integers
         feasible = self._box.feasible(points)
