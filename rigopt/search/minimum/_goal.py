@@ -27,8 +27,6 @@ from rigopt.search.engine import (
     Tolerance,
     _work,
     any_side,
-    can_split,
-    has_fixed_integers,
     no_branchings,
     nonempty,
     relative_widths,
@@ -40,13 +38,11 @@ from ._branching import LagrangianRule, SmearRule, following_hints
 from ._feasible_incumbent import FeasibleIncumbent
 from ._incumbent import Incumbent
 from ._proved import Proofs, Proved
-from ._restriction import exact_bound, prove_with_integers
 from ._separation import Nest, Separation
 
 # Building the Hessian takes about as long as the first-order steps on so many boxes, and never
 # less than this much work.
 _HESSIAN_BOXES, _HESSIAN_WORK = 2000, 15_000_000
-_MOST_TIES = 1000  # values of an integer variable that makes no difference, to list one by one
 
 Best = tuple[float, Floats | None, Interval]  # an incumbent's bound, point and value
 
@@ -133,41 +129,30 @@ class MinimumGoal(Goal):
     def weights(self, cells: Cells) -> Floats:
         return self._rule.weights(cells)
 
-    def branch(self, cells: Cells) -> Batch:
-        boxes, is_urgent = cells.boxes, self.is_open(cells) & (not self.locating)
-        if self.box.integers:  # a point between the integers shows nothing about a box
-            is_urgent &= ~any_side(can_split(boxes) & self.box.is_integer)
-        weights, stuck, estimates = self._rule.choose(cells, is_urgent)
+    def _is_urgent(self, cells: Cells) -> Flags:
+        return self.is_open(cells) & (not self.locating)
+
+    def _choose(self, cells: Cells) -> tuple[Floats, Flags, Floats]:
+        """The weights of the sides, the boxes that are stuck, and estimates of their values."""
+        weights, stuck, estimates = self._rule.choose(cells, self._is_urgent(cells))
         if cells.hints is not None:
             weights = following_hints(weights, cells.hints)
-        if self.box.integers and stuck.any():  # integers that tie are each a minimiser of their own
-            ties = can_split(boxes) & self.box.is_integer & (boxes.hi - boxes.lo < _MOST_TIES)
-            ties &= (stuck & (cells.lower >= self.tolerance.threshold(self.cutoff)))[:, None]
-            weights, stuck = weights + ties, stuck & ~any_side(ties)
+        return weights, stuck, estimates
+
+    def _set_aside(self, cells: Cells) -> None:
+        self.stuck.put(cells, self.cutoff)
+
+    def branch(self, cells: Cells) -> Batch:
+        boxes, (weights, stuck, estimates) = cells.boxes, self._choose(cells)
         if stuck.any():
             # Two neighbouring doubles may lie on different sides of a jump: try both.
             self.incumbent.evaluate(np.nan_to_num(np.vstack([boxes.lo[stuck], boxes.hi[stuck]])))
-            self.stuck.put(self._decided_exactly(cells.where(stuck)), self.cutoff)
+            self._set_aside(cells.where(stuck))
         rough = any_side(cells.grades < Grade.CONTINUOUS)
         priority = self._priority(boxes, cells.lower, estimates)
         hints = cells.recent_splits, cells.tickets, no_branchings(len(cells))
         batch = Batch(boxes, cells.lower, weights, rough, priority, *hints)
         return batch.where(~stuck)
-
-    def _decided_exactly(self, cells: Cells) -> Cells:
-        """Stuck boxes, with what more is known once their integers are put in as rationals.
-
-        Floating point cannot tell whether 0.1·n = 0.3, nor what ⌊0.1·n⌋ is for n = 10.
-        """
-        if not self.box.integers:
-            return cells
-        lower = cells.lower.copy()
-        for row in np.flatnonzero(has_fixed_integers(cells.boxes, self.box)).tolist():
-            if lower[row] < self.tolerance.threshold(self.cutoff) or self.locating:
-                lower[row] = max(lower[row], exact_bound(self.system, self.box, cells.boxes[row]))
-            if lower[row] < self.tolerance.threshold(self.cutoff):
-                self.proved.attempt(cells.boxes[row].mid)
-        return cells.but(lower=lower).where(lower < np.inf)
 
     @cached_property
     def _optimality(self) -> Optimality:
@@ -175,18 +160,11 @@ class MinimumGoal(Goal):
 
     def _prove(self, x: Floats) -> Minimizer:
         """Prove a minimiser near x and tell the incumbent, or raise VerificationError."""
-        if self.box.integers:
-            if self.has_constraints and not self.box.is_integer.all():
-                x = self.incumbent.descend_from(x)
-            found = prove_with_integers(self.system, self.box, x)
-        elif self.has_constraints:
+        if self.has_constraints:
             found = self._optimality.prove(self.incumbent.descend_from(x), with_region=True)
         else:
             found = prove_minimizer(self.objective, self.box, x, with_region=True)
         self.incumbent.adopt(found.enclosure, found.value)
-        if self.box.integers and found.value.hi < self.tolerance.threshold(self.cutoff):
-            # At a jump, floating point knows the value less well than the proof does.
-            self.incumbent.learn(found.value.hi, found.enclosure.mid, found.value)
         return found
 
     def minimum(self, lowest_open: float) -> Interval:

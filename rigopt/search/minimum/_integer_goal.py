@@ -2,7 +2,7 @@
 
 Most boxes need only propagation and one linear program, and are then split at a variable whose
 value in its solution is fractional. Only the others go on to the steps of a continuous search,
-whose dense derivatives cost far more. All that is decided here only steers.
+whose dense derivatives cost far more. The choice of a stage or of a split only steers.
 """
 
 from __future__ import annotations
@@ -13,15 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from rigopt.interval._numbers import Floats
-from rigopt.search.engine import Batch, Cells, Flags, _work, any_side, can_split
+from rigopt.search.engine import Batch, Cells, Flags, _work, any_side, can_split, has_fixed_integers
 from rigopt.search.engine._scheduler import Scheduler
+from rigopt.verify._minimizer import Minimizer
 
 from ._goal import MinimumGoal
 from ._pseudocosts import PseudoCosts, fractions_of
+from ._restriction import exact_bound, prove_with_integers
 
 # A box counts as at least this costly, so that batches stay small and have nearly the best boxes.
 _LEAST_COST = 8000
 _WIDE = 16  # integers
+_MOST_TIES = 1000  # values of an integer variable that makes no difference, to list one by one
 _REPEATED = 0.45  # a side's count of recent splits, once it has been split twice running
 _ESTIMATE_SHARE = 0.05  # of the gain that pseudo-costs expect, in a box's priority
 # Without constraints the second stage is the cheaper one. The first is used only if there are more
@@ -115,3 +118,41 @@ class IntegerGoal(MinimumGoal):
         lower, integers = np.maximum(cells.lower, -1e300), self.box.is_integer
         unfixed = (cells.boxes.lo < cells.boxes.hi) @ (integers / integers.sum())
         return lower + _ESTIMATE_SHARE * expected + self.tolerance.gap(lower) * unfixed
+
+    def _open_integers(self, cells: Cells) -> Flags:
+        return can_split(cells.boxes) & self.box.is_integer
+
+    def _is_urgent(self, cells: Cells) -> Flags:
+        """A point between the integers shows nothing about a box."""
+        return super()._is_urgent(cells) & ~any_side(self._open_integers(cells))
+
+    def _choose(self, cells: Cells) -> tuple[Floats, Flags, Floats]:
+        weights, stuck, estimates = super()._choose(cells)
+        if stuck.any():  # integers that tie are each a minimiser of their own
+            ties = self._open_integers(cells) & (cells.boxes.hi - cells.boxes.lo < _MOST_TIES)
+            ties &= (stuck & (cells.lower >= self.tolerance.threshold(self.cutoff)))[:, None]
+            weights, stuck = weights + ties, stuck & ~any_side(ties)
+        return weights, stuck, estimates
+
+    def _set_aside(self, cells: Cells) -> None:
+        """More may be known of stuck boxes once their integers are put in as rationals.
+
+        Floating point cannot tell whether 0.1·n = 0.3, nor what ⌊0.1·n⌋ is for n = 10.
+        """
+        lower = cells.lower.copy()
+        for row in np.flatnonzero(has_fixed_integers(cells.boxes, self.box)).tolist():
+            if lower[row] < self.tolerance.threshold(self.cutoff) or self.locating:
+                lower[row] = max(lower[row], exact_bound(self.system, self.box, cells.boxes[row]))
+            if lower[row] < self.tolerance.threshold(self.cutoff):
+                self.proved.attempt(cells.boxes[row].mid)
+        super()._set_aside(cells.but(lower=lower).where(lower < np.inf))
+
+    def _prove(self, x: Floats) -> Minimizer:
+        if self.has_constraints and not self.box.is_integer.all():
+            x = self.incumbent.descend_from(x)
+        found = prove_with_integers(self.system, self.box, x)
+        self.incumbent.adopt(found.enclosure, found.value)
+        if found.value.hi < self.tolerance.threshold(self.cutoff):
+            # At a jump, floating point knows the value less well than the proof does.
+            self.incumbent.learn(found.value.hi, found.enclosure.mid, found.value)
+        return found
