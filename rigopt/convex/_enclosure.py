@@ -39,7 +39,7 @@ def enclose_sublevel_set(
     `sides` has a row ±eⱼ for each side to be bounded, `x` is about the minimiser, and `gap` is how
     closely the programs are solved.
     """
-    x = np.clip(x, box.lo, box.hi)
+    x = np.clip(np.nan_to_num(x), box.lo, box.hi)
     units = 1 + abs(x)
     # A side ends about loss/tilt beyond the tilted minimiser, which moves with the tilt. On an
     # unbounded box a steep tilt might leave no minimiser.

@@ -35,7 +35,7 @@ _STEP_PYTHON = 250_000  # the work of a step's Python, in instructions of a tape
 class Solution:
     """On each of k boxes: the last point, and the tangents that promised the best bound."""
 
-    x: Floats  # (k, n)
+    x: Floats  # (k, n), finite
     z: Floats  # where the rests are touched
     multipliers: Floats  # (k, rows)
     duals: Floats  # (k, equations)
@@ -195,7 +195,7 @@ def _estimates(model: Model, now: _Iterate, at: Point, weights: Floats) -> Float
 def _record(
     found: Solution, now: _Iterate, at: Point, weights: Floats, estimates: Floats, is_better: Any
 ) -> None:
-    is_finite = np.isfinite(at.values).all(axis=1)
+    is_finite = np.isfinite(at.values).all(axis=1) & np.isfinite(now.z).all(axis=1)
     found.x[now.box[is_finite]] = now.z[is_finite, : found.x.shape[1]]
     kept = found.z, found.multipliers, found.duals, found.estimates, *found.touches
     new = now.z, weights, now.duals, estimates, *(local.touch for local in at.locals)

@@ -124,3 +124,9 @@ def test_a_valley_without_end_gets_no_bounds():
         program_of(f, box), whole, sides, np.zeros(3), 1.0, 1e-9, lambda: None
     )
     assert (hull.hi[:2] == np.inf).all()
+
+
+def test_a_solve_that_diverges_leaves_a_finite_point():
+    program = program_of(lambda x: 1 / x[0], [(1, np.inf)])
+    found = solve(program, ro.Interval([[1.0]], [[np.inf]]), np.zeros_like, lambda: None)
+    assert np.isfinite(found.x).all()
