@@ -17,7 +17,8 @@ from rigopt.relaxation._tangents import Tangents
 from rigopt.relaxation.reformulation import reformulate
 from rigopt.relaxation.reformulation._coefficients import tightened
 from rigopt.search._plans import MinimumPlan
-from rigopt.search.engine import Budget, Tolerance
+from rigopt.search.engine import Budget, Cells, Tolerance
+from rigopt.search.steps._bound_tightening import BoundTightening
 from rigopt.search.steps._relaxation_bound import Bounder
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a search silences NumPy
@@ -239,3 +240,13 @@ def test_tightened_coefficients_keep_every_feasible_corner(rng):
             assert (before <= 0) == (after <= 0)
         changed += tight != row
     assert changed > 30
+
+
+def test_free_variables_get_finite_bounds():
+    """Propagation finds none. The corners of this triangle are (0, 0), (7, 1) and (1, 3)."""
+    rows = ["0.1*x <= 0.7*y", "0.1*y <= 0.3*x", "0.1*x + 0.3*y <= 1"]
+    goal = goal_of("x*y", dict.fromkeys("xy", (-np.inf, np.inf)), rows)
+    goal.incumbent.bound = np.inf
+    cells = Cells(goal.box.outer[None], np.zeros(1), np.zeros((1, 2)))
+    hull = BoundTightening(goal).apply(cells).boxes[0]
+    assert [0, 0] in hull and [7, 3] in hull and (hull.width < [7.001, 3.001]).all()

@@ -4,6 +4,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from rigopt.expr._kernels import Ints
 from rigopt.interval._numbers import Floats
@@ -13,14 +14,14 @@ from rigopt.relaxation._program import Program
 
 from . import _basis, _simplex
 from ._basis import VAST, Basis
-from ._simplex import INFEASIBLE, OPTIMAL, Aim, inlined
+from ._simplex import INFEASIBLE, OPTIMAL, Aim
 
 _MAX_CORRECTED = 500  # columns: their elimination is dense
 _ATTEMPTS = 8  # at one goal, if what the simplex method claims is not proved
 _LEAST_GAIN = 0.02  # of its span; a goal after the first is given up if it cannot gain this
 
 
-@inlined
+@register_jitable(error_model="numpy")  # not a `helper`: it needs new arrays
 def _proved(p: Program, rows: Floats, b: Basis, aim: Aim, hope: float, weights: Floats) -> float:
     """The bound from the duals. If it is short of `hope`, unbounded columns may be to blame."""
     bound = dual_bound(p, rows, b.active, b.duals, aim.form, aim.sign, weights)
@@ -44,7 +45,7 @@ def _proved(p: Program, rows: Floats, b: Basis, aim: Aim, hope: float, weights: 
     return corrected
 
 
-@inlined
+@register_jitable(error_model="numpy")
 def _bound(
     p: Program, rows: Floats, b: Basis, aim: Aim, limit: int, weights: Floats
 ) -> tuple[float, bool, int]:

@@ -6,7 +6,6 @@ Any basis will do as a start: each active row is put at the end that the sign of
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from rigopt.interval._numbers import Floats
 from rigopt.kernels._compiler import helper
@@ -15,9 +14,6 @@ from rigopt.relaxation._program import Program, row_values
 
 from . import _basis, _factors
 from ._basis import VAST, Basis
-
-# For a long function with one caller. As a `helper` it would be optimised again in each caller.
-inlined = register_jitable(inline="always", error_model="numpy")
 
 OPTIMAL, INFEASIBLE, UNFINISHED, _STALE = range(4)
 _TOLERANCE = 1e-11  # of the objective's unit: what one dual of the wrong sign may cost the bound
@@ -149,7 +145,7 @@ def _move(p: Program, rows: Floats, b: Basis) -> None:
         values[r] += changes[r]
 
 
-@inlined
+@helper
 def _ratio_test(p: Program, rows: Floats, b: Basis, r: int, side: float, tolerance: float) -> int:
     """The place that row r takes, or −1. Rows too short to mend it just go to their other ends."""
     count = _list_candidates(b, r, side, tolerance)
@@ -170,7 +166,7 @@ def _ratio_test(p: Program, rows: Floats, b: Basis, r: int, side: float, toleran
     return b.candidates[c] if c >= 0 else -1
 
 
-@inlined
+@helper
 def _exchange(p: Program, rows: Floats, b: Basis, r: int, side: float, place: int) -> None:
     size, leaving, pivot = len(b.is_frozen), b.active[place], b.rates[place]
     end = b.lo[r] if side > 0 else b.hi[r]
@@ -225,7 +221,7 @@ def _drop_noise(b: Basis, least: float) -> None:
             b.duals[i] = 0.0
 
 
-@inlined
+@helper
 def minimize(p: Program, rows: Floats, b: Basis, aim: Aim, limit: int) -> tuple[int, int]:
     """The outcome and the number of pivots. The basis must have been factorized.
 
@@ -243,13 +239,14 @@ def minimize(p: Program, rows: Floats, b: Basis, aim: Aim, limit: int) -> tuple[
             break
         if not checks:
             _perturb(b, aim)
-        outcome, spent = _iterate(p, rows, b, aim, limit - pivots)
+        outcome, spent = _iterate(p, rows, b, aim, max(limit - pivots, 0))
         pivots += spent
         if outcome == INFEASIBLE:
             _drop_noise(b, 1e-14 * b.scales[b.active[size]])
             return outcome, pivots
         if outcome == _STALE:
             _basis.factorize(p, rows, b)
+            limit *= _factors.has_room(b.factors, size)  # or there would be no progress
         elif outcome == OPTIMAL and (spent or not checks):
             checks += 1
         elif outcome == OPTIMAL and is_held_back and far < _FARTHEST:
