@@ -68,12 +68,14 @@ def against_highs() -> bool:
 
 
 def _facilities(sites: int, customers: int) -> MinimumPlan:
-    """Each open site has a cost, and each share of a customer has one that grows with the next."""
+    """Each open site has a cost, and each customer's share has one that grows with the next."""
     rng = np.random.default_rng(0)
     fixed, rates = rng.integers(10, 100, sites), rng.integers(5, 50, sites * customers)
 
     def cost(x: np.ndarray) -> object:
-        return fixed @ x[:sites] + rates @ x[sites:] + rates[1:] @ (x[sites:-1] * x[sites + 1 :]) / 4
+        return (
+            fixed @ x[:sites] + rates @ x[sites:] + rates[1:] @ (x[sites:-1] * x[sites + 1 :]) / 4
+        )
 
     def served(x: np.ndarray) -> list[object]:
         shares = x[sites:].reshape(customers, sites)
