@@ -21,7 +21,7 @@ from ._rows import Cuts
 from .revised import _kernels as revised
 
 MAX_COLUMNS = 5000
-_MAX_DENSE = 400  # columns
+MAX_DENSE = 400  # columns
 _MAX_PROGRAM = 500_000_000  # work, after which a program is left with the bound that it has
 _MAX_WORK = 20_000_000  # between calls of `watch`
 
@@ -37,7 +37,7 @@ class Polytope:
     def __init__(self, lifting: Lifting, tilts: Tilts | None = None) -> None:
         self.lifting, self.cuts, self._tilts = lifting, Cuts(lifting), tilts
         size, rows = lifting.size, len(self.cuts.forms)
-        self.is_dense = size <= _MAX_DENSE
+        self.is_dense = size <= MAX_DENSE
         self.pivot_cost = 4 * size + 2 * rows + len(lifting.columns)  # of the revised method
         self._dense_cost = size * size // 8 + 4 * rows + 2 * len(lifting.columns)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rigopt.search.engine import COSTLY, Cells, Flags, Goal, Step
+from rigopt.relaxation._polytope import MAX_DENSE
+from rigopt.search.engine import COSTLY, Cells, Flags, Goal, Step, bounded
 
 from ._relaxation import Relaxation, tightest
 
@@ -21,6 +22,10 @@ class BoundTightening(Step[Goal]):
     def __init__(self, goal: Goal) -> None:
         super().__init__(goal)
         self._relaxation, self._turn = goal.shared(Relaxation), 0
+
+    def wants(self, cells: Cells) -> Flags | bool:
+        """With more variables than the dense method takes, only infinite ends are tightened."""
+        return len(self.goal.system.tape.variables) <= MAX_DENSE or ~bounded(cells.boxes)
 
     def apply(self, cells: Cells) -> Cells:
         relaxation, boxes = tightest(self.goal), cells.boxes

@@ -31,6 +31,7 @@ from ._relaxation import Relaxation, is_thorough, narrowed_by, reformulated
 _LATE = 50_000_000
 _LIFTING = 10_000  # and this much for each instruction, which is 20 times the work of relaxing it
 _KINKS = {ops.ABS.code, ops.MIN.code, ops.MAX.code}
+_MANY_VARIABLES = 400
 _ROUNDS = 12
 
 
@@ -134,6 +135,12 @@ class RelaxationBound(Step[MinimumGoal]):
     allows_integers = True
     ration = COSTLY
     constrained = True
+
+    @property
+    def setup(self) -> float:
+        """On a large problem, the first search for an incumbent does not wait for the programs."""
+        tape = self.goal.system.tape
+        return _LIFTING * len(tape) * (len(tape.variables) > _MANY_VARIABLES)
 
     def is_ready(self) -> bool:
         goal = self.goal  # a proof gives a better point for the tangents
