@@ -10,6 +10,7 @@ import numpy as np
 from rigopt.bernstein._expansion import Expansion
 from rigopt.bernstein._range import Direction, Point, Subdivision
 from rigopt.bernstein._reading import sides_of
+from rigopt.expr._unrolling import unrolled
 from rigopt.formats._function import Function
 from rigopt.formats._problem import Problem
 from rigopt.interval import Interval, _options
@@ -146,7 +147,8 @@ def _by_subdivision(
         showing_progress(budget, progress, history.describe),
     ):
         try:
-            (polynomial,) = Expansion(model.graph, is_dense=True)([model.objective])
+            graph, outputs = unrolled(model.graph, [model.objective])
+            (polynomial,) = Expansion(graph, is_dense=True)(outputs)
             work = Subdivision(polynomial, sides, direction, point)
             while not work.is_done:
                 budget.check()

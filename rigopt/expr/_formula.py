@@ -14,11 +14,12 @@ from rigopt.rules import _operations as ops
 
 from ._column import Column
 from ._graph import CONSTANT, VARIABLE, Graph
-from ._simplify import COMMUTATIVE, apply, transplant
+from ._simplify import COMMUTATIVE, apply, substitute, transplant
 
 # Nodes that share much, as the steps of a simulation do, are not worth walking one by one.
 _STEPS_PER_NODE = 6
 _FEWEST_ROWS = 3
+_SHARED = "shared"  # names a constant that all rows have, by its node in the graph they came from
 
 # A node's subgraph in a canonical order. Arguments are places in this list, and each use of a
 # constant has a place of its own.
@@ -107,24 +108,37 @@ def _formula(graph: Graph, pattern: Pattern, rows: list[list[int]]) -> Formula:
             nodes.append(own.variable(arguments[0]))
         elif code != CONSTANT:
             nodes.append(own.operation(ops.OPERATIONS[code], *(nodes[i] for i in arguments)))
-        elif len(set(column := next(columns))) == 1:
-            nodes += transplant(graph, column[:1], own)
-        else:
+        elif len(set(column := next(columns))) > 1:
             lo, hi = np.array([graph.constants[node][:2] for node in column]).T
             nodes.append(own.column(Column(from_bounds(lo.copy(), hi.copy())), ("nodes", column)))
+        elif (shared := graph.constants[column[0]]).exact is None:
+            nodes.append(own.enclosed((_SHARED, column[0]), shared.lo, shared.hi))
+        else:
+            nodes.append(own.constant(shared.exact))
     return Formula(own, nodes[-1:], len(rows))
+
+
+def put_back(formula: Formula, graph: Graph) -> list[int]:
+    """Its outputs in the graph that `like_nodes` took it from, where π, say, is π again."""
+    own = formula.graph
+    twins = dict(enumerate(graph.inputs))
+    for node, key in own.keys_of_enclosed().items():
+        if isinstance(key, tuple) and key[0] == _SHARED:
+            twins[node] = key[1]
+    return substitute(own, formula.outputs, graph, twins)
 
 
 def like_nodes(graph: Graph, nodes: Sequence[int], fewest: int) -> list[tuple[Formula, list[int]]]:
     """A formula for each set of at least so many nodes of one form, with their positions.
 
-    None of the nodes may have a value for each row of some data already.
+    There is none if the nodes need rows of data already.
     """
     needed = graph.needed_by(nodes)
     shapes, by_shape = _shapes(graph, needed), defaultdict(list)
     # A SUM would take a new column under it for its own, and its count cannot be a column at all.
-    has_sums = any(graph.op(node) is ops.SUM for node in needed)
-    steps = 0 if has_sums else _STEPS_PER_NODE * len(needed)
+    # An old column would pass for one of the formula's, though its rows are those of another sum.
+    has_rows = any(graph.op(node) is ops.SUM or node in graph.columns for node in needed)
+    steps = 0 if has_rows else _STEPS_PER_NODE * len(needed)
     for position, node in enumerate(nodes):
         by_shape[shapes[node]].append(position)
     alike: dict[Pattern, dict[int, list[int]]] = defaultdict(dict)

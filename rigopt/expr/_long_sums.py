@@ -9,9 +9,9 @@ from functools import partial, reduce
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
-from ._formula import like_nodes
+from ._formula import like_nodes, put_back
 from ._graph import Graph
-from ._simplify import apply, rewritten, transplant
+from ._simplify import apply, rewritten
 from ._summand import fewest_rows, is_tall
 
 Terms = dict[Operation, list[int]]  # those that are added, and those that are subtracted
@@ -47,10 +47,9 @@ def _gathered(graph: Graph, terms: list[int]) -> list[int]:
     sums = [reduce(partial(apply, graph, ops.ADD), numbers)] if numbers else []
     terms, taken = [term for term in terms if term not in graph.constants], set[int]()
     for formula, positions in like_nodes(graph, terms, fewest_rows(graph)):
-        own, outputs, rows = formula
-        if all(column.is_exact for column in own.columns.values()):
-            (term,) = transplant(own, outputs, graph)
-            sums.append(apply(graph, ops.SUM, graph.constant(rows), term))
+        if all(column.is_exact for column in formula.graph.columns.values()):
+            (term,) = put_back(formula, graph)
+            sums.append(apply(graph, ops.SUM, graph.constant(formula.rows), term))
             taken.update(positions)
     return sums + [term for position, term in enumerate(terms) if position not in taken]
 

@@ -128,15 +128,18 @@ def _fold(graph: Graph, op: Operation, arguments: tuple[int, ...]) -> int:
         if result is not None:
             return graph.constant(result)
     node = graph.operation(op, *arguments)
-    if op is not ops.SUM and any(a in graph.columns for a in arguments):
-        return _fold_rows(graph, op, node)
+    has_rows = op is not ops.SUM and any(a in graph.columns for a in arguments)
+    value = _fold_rows(graph, op, node) if has_rows else _fold_number(graph, node)
+    if value != node and graph.uncertain.intersection(arguments) and graph.exact(value) is None:
+        graph.uncertain.add(value)
+    return value
+
+
+def _fold_number(graph: Graph, node: int) -> int:
     value, grade = Tape(graph, [node]).evaluate(Interval.entire((1, 0)))
     if grade.item() < Grade.DEFINED or value.is_empty.any():
         return node  # as a constant it would pass for defined
-    node = graph.enclosed(("value of", node), value.lo.item(), value.hi.item())
-    if graph.uncertain.intersection(arguments) and graph.exact(node) is None:
-        graph.uncertain.add(node)
-    return node
+    return graph.enclosed(("value of", node), value.lo.item(), value.hi.item())
 
 
 def _fold_rows(graph: Graph, op: Operation, node: int) -> int:

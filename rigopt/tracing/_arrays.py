@@ -422,7 +422,8 @@ def _run(
         return result
     identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
     generic = ufunc if scalar is None else np.frompyfunc(scalar, ufunc.nin, 1, **identity)
-    return getattr(generic, method)(*arrays, **options)
+    with np.errstate(all="ignore"):  # NumPy would report the flags that our own kernels leave
+        return getattr(generic, method)(*arrays, **options)
 
 
 def _combined(origin: Element, function: Any, operands: list[Any], rest: Any, options: Any) -> Any:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import traceback
+from types import FrameType
+
+import numpy as np
 
 from . import _pandas
 from ._refusal import package_of
@@ -30,6 +33,28 @@ _BY_MESSAGE = {
     "does not support dtype object": "a sparse matrix meets variables only in A @ x.",
     "unhashable type": "a variable cannot be in a set or be a key, also of a cache; use a list.",
 }
+
+# These are no ufuncs, so SciPy runs its own code on the symbols, and fails in its depths.
+_SCIPY_FORMULAS = {
+    "logsumexp": "np.log(np.sum(np.exp(a)))",
+    "log_softmax": "a - np.log(np.sum(np.exp(a)))",
+}
+
+
+def clearer(error: Exception) -> Exception | None:
+    """An error to raise in place of one whose own words would mislead."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        name = frame.f_code.co_name
+        if package_of(frame) == "scipy" and name in _SCIPY_FORMULAS and _has_symbols(frame):
+            return TypeError(
+                f"scipy.special.{name} is not supported on variables: write "
+                f"{_SCIPY_FORMULAS[name]}, with `axis=` on the sum if you need it"
+            )
+    return None
+
+
+def _has_symbols(frame: FrameType) -> bool:
+    return any(isinstance(x, np.ndarray) and x.dtype == object for x in frame.f_locals.values())
 
 
 def cure_for(error: Exception) -> str | None:

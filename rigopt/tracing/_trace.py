@@ -12,7 +12,7 @@ from rigopt.expr._long_sums import with_sums_over_rows
 from rigopt.interval._numbers import NotANumberError
 
 from ._arrays import is_infinite, is_nan, objects
-from ._cures import cure_for
+from ._cures import clearer, cure_for
 from ._paths import Paths, known
 from ._piecewise import join_paths
 from ._symbols import Condition, Symbol, Unrelaxable, as_symbols, lift
@@ -65,6 +65,8 @@ def _read(
         try:
             result = call(variables.copy())
         except Exception as error:
+            if refusal := clearer(error):
+                raise refusal from error
             if isinstance(error, IndexError) and "out of bounds" in str(error):
                 # Two numbers are read as one range, though they may be meant as SciPy's x0.
                 hint = ". A box has a pair (lo, hi) for each variable, and is no starting point"

@@ -132,6 +132,8 @@ BY_ELEMENTS = {
     "long integers": lambda p: np.sum(p[0] * (2**60 + np.arange(N)) - p[0] * 2**60),
     "no bound": lambda p: np.sum(np.minimum(r(p), np.where(labels, np.inf, 0.5))),
     "thirds": lambda p: sum(abs(p[0] - Fraction(k, 3)) for k in range(N)),
+    "a loop within each row": lambda p: np.sum(sum(np.sin(p[0] * t + k) for k in 1 + w) ** 2),
+    "a shorter loop": lambda p: np.sum(sum(np.sin(p[0] * t + k) for k in w[:30]) ** 2),
     "partial sums": lambda p: sum(reversed(list(itertools.accumulate(r(p), initial=0)))),
 }
 
@@ -272,6 +274,28 @@ def test_a_pickled_result_keeps_its_data():
     value = result._subject.tape().evaluate(ro.Interval(result.x)[None])[0][0, 0]
     assert not (value & result.minimum).is_empty
     assert value.width < 1e-12
+
+
+def test_a_loop_keeps_the_constants_that_its_terms_share(monkeypatch):
+    together, apart = both_ways(lambda p: sum(np.sin(p[0] * a + ro.pi) for a in w), monkeypatch)
+    assert together.graph.columns
+    assert fingerprints(together, 0.0) == fingerprints(apart, 0.0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("combine", [np.cumsum, np.max, lambda a: a @ a, lambda a: a[5] * 2])
+def test_rows_that_are_undefined_raise_no_warning(combine):
+    def f(p):
+        _, data = np.stack([p[0] * t, t - t[5]])
+        return np.where(p[0] > 0, p[0], np.sum(combine(1 / data)))
+
+    objective_model(f, BOX, (), None)
+
+
+def test_the_range_by_subdivision_multiplies_the_rows_out():
+    result = ro.enclose_range(lambda p: np.sum((p[0] + w) ** 2), [(0, 1)], method="bernstein")
+    assert result.success
+    assert sum(Fraction(value) ** 2 for value in w) in result.minimum
 
 
 def test_bernstein_multiplies_the_rows_out():
