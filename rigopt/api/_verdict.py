@@ -120,8 +120,8 @@ def _without_bound(unbounded: Unbounded, setting: Setting, near: str) -> str:
     words, names = setting.words, setting.names
     if unbounded.has_evidence:
         return (
-            f"The function appears unbounded {words.direction}{near}: its values at feasible "
-            "points have not levelled off as far as doubles reach."
+            f"The function appears unbounded {words.direction}{near}: its values do not level "
+            "off, though the best point or its value is of extreme size, or next to a pole."
         )
     if not (variables := unbounded.variables):
         return (

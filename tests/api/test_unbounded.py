@@ -56,3 +56,15 @@ def test_exponentials_outgrow_powers(f, least):
 )
 def test_and_are_not_overlooked_far_out(f):
     assert ro.minimize(f, {"x": LINE}, max_boxes=3000).minimum.lo == -math.inf
+
+
+@pytest.mark.parametrize(
+    ("f", "box", "boxes"),
+    [
+        ("1e120*(x^4 - x^3*y + y^4 - x)", {"x": LINE, "y": LINE}, 3),
+        ("x^2 - 2*x*y + y^2 + z^2 - 1e40*z", {"x": LINE, "y": LINE, "z": LINE}, 300),
+        ("(x - sin(x))/x^3 - exp(z)", {"x": (0, 1), "z": (0, 300)}, 300),
+    ],
+)
+def test_values_that_are_only_large_are_no_evidence(f, box, boxes):
+    assert "unbounded" not in ro.minimize(f, box, max_boxes=boxes).message
