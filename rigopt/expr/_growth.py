@@ -71,9 +71,8 @@ class _Factoring:
             for argument in self._old.nodes[node][1:] if op is not ops.SUM else ():
                 if argument in self._rows:
                     self._rows[node] = self._rows[argument]
-            self.degrees[node], self.twins[node] = self._transcendental(node) or self._algebraic(
-                node
-            )
+            factors = self._transcendental(node) or self._algebraic(node)
+            self.degrees[node], self.twins[node] = factors
         elif (constant := self._old.constants.get(node)) is not None:
             self.twins[node] = self.new.enclosed(node, constant.lo, constant.hi)
 

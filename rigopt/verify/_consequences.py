@@ -24,9 +24,10 @@ from rigopt.rules import _operations as ops
 from ._triangular import Monomial, Polynomial, TooLongError, TriangularSet
 
 _ONE = fmpq(1)
-_MAX_STEPS = 400_000  # products of coefficients for one proof, about a third of a second
+_MAX_STEPS = 400_000  # products of short coefficients for one proof, about a third of a second
+_STEP_BITS = 256  # elimination lengthens the coefficients, and each so many bits count as a step
 _MAX_TERMS, _MAX_EXPONENT = 2000, 4  # a larger product or power stays an atom
-_MAX_BITS = 20_000  # and so does a product of larger coefficients
+_MAX_BITS, _MAX_DEGREE = 20_000, 64  # and so does one of longer coefficients or monomials
 
 
 def _rational(x: Rational) -> fmpq:
@@ -50,6 +51,10 @@ def _unknowns(polynomials: Iterable[Polynomial]) -> set[int]:
 
 def _bits(p: Polynomial) -> int:
     return max((c.height_bits() for c in p.values()), default=0)
+
+
+def _degree(p: Polynomial) -> int:
+    return max(map(len, p), default=0)
 
 
 class Sums:
@@ -103,7 +108,8 @@ class Consequences:
         return all(map(TriangularSet(linked, sides, goals, self._graph.watch).vanishes, goals))
 
     def _add(self, total: Polynomial, factor: fmpq, p: Polynomial) -> None:
-        self._steps += len(p)
+        self._graph.watch()
+        self._steps += len(p) * (1 + factor.height_bits() // _STEP_BITS)
         if self._steps > _MAX_STEPS:
             raise TooLongError
         for monomial, coefficient in p.items():
@@ -113,11 +119,16 @@ class Consequences:
                 del total[monomial]
 
     def _atom(self, key: Hashable) -> Polynomial:
-        """Equal keys must mean equal values."""
+        """Equal keys must mean equal values, wherever both nodes are defined.
+
+        A constant that is only enclosed has its node for a key, so two with the same bounds stay
+        apart. So has a column: under a `SUM`, equal expansions are then equal in each row.
+        """
         return {(self._atoms.setdefault(key, self._graph.dimension + len(self._atoms)),): _ONE}
 
     def _product(self, p: Polynomial, q: Polynomial) -> Polynomial:
-        if len(p) * len(q) > _MAX_TERMS or _bits(p) + _bits(q) > _MAX_BITS:
+        is_long = _bits(p) + _bits(q) > _MAX_BITS or _degree(p) + _degree(q) > _MAX_DEGREE
+        if is_long or len(p) * len(q) > _MAX_TERMS:
             return self._operation(ops.MUL, [p, q])
         total: Polynomial = {}
         for left, factor in p.items():
@@ -198,7 +209,7 @@ class Consequences:
         linear = [p for p in expansions.values() if max(map(self._rank, p))[0] == 1]
         # Combinations of nonlinear rows are sought only when no row is linear as it stands.
         for row in sorted(linear or expansions.values(), key=len):
-            if any(row := self._reduced(row, self._echelon)):
+            if any(row := self._reduced(row, self._echelon)):  # a constant row tells nothing
                 lead = max(row, key=self._rank)
                 self._echelon[lead] = {monomial: c / row[lead] for monomial, c in row.items()}
         pivots = {lead: row for lead, row in self._echelon.items() if self._rank(lead)[0] == 1}

@@ -158,6 +158,7 @@ class Feasibility:
         rows = matrix * unit * (face.is_held & is_steep)[:, None]
         chosen = _independent_rows(rows, 2 * can_wait + is_curved)
         room = np.minimum(np.minimum(x - lo, hi - x), unit)
+        system.graph.watch()
         basic = pivot_columns(matrix[chosen] * np.sqrt(room * unit))
         if basic is None or (basic & face.is_pinned).any():
             raise VerificationError("the active constraints have no regular subsystem")
@@ -193,11 +194,12 @@ class Feasibility:
         if is_open.any() or not is_inside.all():
             rows = [system.nodes[row] for row in np.flatnonzero(chosen)]
             facts = Consequences(self._sums, values, rows)
+            # These follow from the chosen rows alone, which Krawczyk's test has found defined.
             known = {i: x for i in range(box.dimension) if (x := facts.value(i)) is not None}
             self._require(facts, enclosure, np.flatnonzero(~is_inside), np.flatnonzero(is_open))
             enclosure = self._around(known, enclosure) & box.outer
             grades = system.tape.evaluate(enclosure[None])[1]
-        # Both the chosen rows and the exact values presume this.
+        # The exact value of a row presumes this, and so does the bound from the objective's range.
         if grades.min() < Grade.DEFINED:
             raise VerificationError("the functions are not proved defined")
         return enclosure

@@ -70,6 +70,8 @@ class TriangularSet:
         return self._ring.from_dict({tuple(map(m.count, self._unknowns)): c for m, c in p.items()})
 
     def _may_vanish(self, p: fmpq_mpoly) -> bool:
+        """False only if ball arithmetic excludes zero. An unknown without a side is any number."""
+        self._watch()
         total = arb(0)
         for powers, coefficient in p.terms():
             factors = (ball ** int(k) for ball, k in zip(self._balls, powers, strict=True) if k)

@@ -12,6 +12,7 @@ from rigopt.api._input import objective_model
 from rigopt.verify._consequences import Consequences, Sums
 from rigopt.verify._feasible import Feasibility
 from rigopt.verify._suggest import settle
+from rigopt.verify._triangular import TooLongError
 from rigopt.verify.linear._inflation import VerificationError
 
 TINY = Fraction(1, 10**20)
@@ -187,3 +188,54 @@ def test_a_point_beyond_the_doubles_is_not_offered(monkeypatch):
     monkeypatch.setattr("rigopt.search._plans.presolve", lambda *_: None)
     result = ro.minimize("-x", {"x": (None, None)}, constraints="x = 1e400", max_boxes=500)
     assert not result.success and result.minimum.lo == -np.inf
+
+
+def consequences(dimension, equations, watch=None):
+    model = objective_model(np.sum, [(-1, 1)] * dimension, (), equations)
+    model.graph.watch = watch or model.graph.watch
+    return Consequences(Sums(model.graph), {}, [c.node for c in model.constraints])
+
+
+def test_an_elimination_with_long_coefficients_is_given_up(rng):
+    matrix = rng.normal(size=(60, 65))
+    with pytest.raises(TooLongError):
+        consequences(65, lambda x: matrix @ x == 1)
+
+
+def test_an_elimination_looks_at_the_clock_for_each_row_operation(rng):
+    matrix, looks = rng.normal(size=(12, 15)), []
+    consequences(15, lambda x: matrix @ x == 1, lambda: looks.append(None))
+    assert len(looks) > 12 * 11 // 2
+
+
+def test_a_tower_of_squares_is_not_written_out():
+    def equations(x):
+        tower = x[0]
+        for _ in range(60):
+            tower = tower**2
+        return [tower + x[1] == 1, tower - x[1] == 0]
+
+    assert consequences(2, equations).value(1) == Fraction(1, 2)
+
+
+@pytest.mark.parametrize("is_same", [True, False])
+def test_sums_over_data_cancel_only_if_their_columns_are_the_same(is_same):
+    data = np.linspace(0, 1, 600)
+    other = data.copy()
+    other[300] = np.nextafter(other[300], other[300] if is_same else 0)
+
+    def constraints(x):
+        return [np.exp(data * x[0]).sum() + x[1] <= 900, np.exp(other * x[0]).sum() + x[1] >= 900]
+
+    x = [0.75, 900 - np.exp(data * 0.75).sum()]
+    if is_same:
+        assert enclose([(0.5, 1), (-99, 99)], constraints, x, 1e-9).width.max() < 1e-9
+    else:
+        with pytest.raises(VerificationError):
+            enclose([(0.5, 1), (-99, 99)], constraints, x, 1e-9)
+
+
+def test_intervals_with_the_same_bounds_do_not_cancel():
+    a, b = (ro.Interval(0.3, np.nextafter(0.3, 1)) for _ in range(2))
+    with pytest.raises(VerificationError):
+        enclose([(0, 1)] * 2, lambda x: [x.sum() <= a, x.sum() >= b], [0.1, 0.2], 1e-9)
