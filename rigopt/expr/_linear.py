@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq, nmod
-
 from rigopt.rules import _operations as ops
 
 from ._graph import MAX_EXACT_BITS, Graph, Rational
@@ -87,13 +85,16 @@ def dependent(forms: Sequence[Form], is_late: Callable[[], bool | None]) -> list
     Rationals grow with each step, so a trial modulo a prime goes first. It only saves time: what it
     might overlook is merely not proved.
     """
-    if not any(flags := _eliminate(forms, _residue, is_late)):
+    if len(forms) < 2:
+        return [not any(form.values()) for form in forms]
+    from flint import fmpq, nmod  # slow to import
+
+    def residue(numerator: int, denominator: int) -> nmod:
+        return nmod(numerator, _PRIME) / nmod(denominator % _PRIME or 1, _PRIME)
+
+    if not any(flags := _eliminate(forms, residue, is_late)):
         return flags
     return _eliminate(forms, fmpq, is_late)
-
-
-def _residue(numerator: int, denominator: int) -> nmod:
-    return nmod(numerator, _PRIME) / nmod(denominator % _PRIME or 1, _PRIME)
 
 
 def _eliminate(

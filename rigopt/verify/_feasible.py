@@ -13,6 +13,7 @@ from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,11 +26,12 @@ from rigopt.interval._numbers import Exact, Floats, round_out
 from rigopt.model._box import Box
 from rigopt.rules._span import Grade
 
-from ._consequences import Consequences, Sums
 from ._equations import Equations, Flags
 from ._suggest import Face, limits, scales
-from ._triangular import TooLongError
 from .linear._inflation import VerificationError
+
+if TYPE_CHECKING:  # they need FLINT, which is slow to import
+    from ._consequences import Consequences, Sums
 
 Values = Mapping[int, Rational]  # of some variables, by position
 
@@ -90,8 +92,14 @@ class Feasibility:
     """For a system that has a Jacobian, and whose last row is the objective."""
 
     def __init__(self, system: System, box: Box) -> None:
-        self._system, self._box, self._sums = system, box, Sums(system.graph)
+        self._system, self._box = system, box
         self._is_narrow = box.inner_lo > box.inner_hi  # no double is known to be in the range
+
+    @cached_property
+    def _sums(self) -> Sums:
+        from ._consequences import Sums
+
+        return Sums(self._system.graph)
 
     @cached_property
     def _ends(self) -> list[tuple[Rational | None, Rational | None]]:
@@ -102,7 +110,7 @@ class Feasibility:
         if not np.isfinite(face.x).all():
             raise VerificationError("the point is beyond the range of doubles")
         values = self._exact_values(face.x)
-        with suppress(VerificationError, TooLongError):
+        with suppress(VerificationError):
             return self._by_subsystem(face, values)
         # Constraints that are singular, or dependent in a way that elimination does not show, often
         # are so because some coordinates are simple fractions.
@@ -110,8 +118,7 @@ class Feasibility:
         guesses = {i: guess for i in movable if (guess := _simple(face.x[i])) is not None}
         if guesses:
             is_pinned = face.is_pinned | np.isin(range(len(face.x)), list(guesses))
-            with suppress(TooLongError):
-                return self._by_subsystem(face._replace(is_pinned=is_pinned), values | guesses)
+            return self._by_subsystem(face._replace(is_pinned=is_pinned), values | guesses)
         raise VerificationError("no feasible point is proved near this one")
 
     def _exact_values(self, x: Floats) -> dict[int, Rational]:
@@ -192,6 +199,8 @@ class Feasibility:
         if system.fails(ranges).any():
             raise VerificationError("a constraint is violated")
         if is_open.any() or not is_inside.all():
+            from ._consequences import Consequences
+
             rows = [system.nodes[row] for row in np.flatnonzero(chosen)]
             facts = Consequences(self._sums, values, rows)
             # These follow from the chosen rows alone, which Krawczyk's test has found defined.

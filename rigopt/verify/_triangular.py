@@ -11,6 +11,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
+from .linear._inflation import VerificationError
+
 Monomial = tuple[int, ...]  # unknowns in ascending order, each as often as its power
 Polynomial = dict[Monomial, fmpq]  # no coefficient is zero
 
@@ -18,7 +20,7 @@ Polynomial = dict[Monomial, fmpq]  # no coefficient is zero
 _MAX_UNKNOWNS, _MAX_TERMS, _MAX_DEGREE, _MAX_BITS, _MAX_DIVISIONS = 60, 200, 16, 5000, 600
 
 
-class TooLongError(Exception):
+class TooLongError(VerificationError):
     """An exact computation was given up."""
 
 

@@ -95,7 +95,7 @@ def test_slices_cover_their_box(rng):
     bounds, rows = np.array([boxes.lo, boxes.hi]), np.arange(count)
     order, turns = np.argsort(rng.random((count, n))), np.zeros((count, 2), np.int64)
     slices = np.empty((2, count * slicing.SLICES, n))
-    slicing.cut(0.0163, 1e3, order, turns, rows, bounds, slices)
+    slicing.cut(0.0163, 1e3, np.zeros(n, bool), order, turns, rows, bounds, slices)
     lo, hi = slices.reshape(2, count, slicing.SLICES, n)[:, rows, :, order[:, 0]].swapaxes(0, 1)
     assert (lo <= hi).all() and (lo[:, 1:] == hi[:, :-1]).all()
     slicing.join(0.3, 1, order, turns, rows, bounds, slices)

@@ -20,6 +20,7 @@ from ._incumbent import Incumbent
 
 # How far inside the inequalities a point is put, relative to their terms: usually, and to polish.
 _MARGIN, _FINE_MARGINS = 2.0**-42, 2.0 ** np.array([-54.0, -51.0, -47.0, -42.0])
+_CORNERS = 31
 _PROOFS = 2  # for one call
 # How near a constraint or a bound must be to count as active, in the order of our attempts.
 _NEAR = 1e-7, 1e-4, 1e-10, 1e-14
@@ -100,7 +101,19 @@ class FeasibleIncumbent(Incumbent):
             if self.judge(point(points))[1].any():
                 self._take(enclosure, value)
                 return
-        self._offer(self._middle(enclosure), value)
+            x = self._innermost(enclosure)
+            self._offer(x, value | self.judge(point(x[None]))[0][0])
+        else:
+            self._offer(self._middle(enclosure), value)
+
+    def _innermost(self, enclosure: Interval) -> Floats:
+        """Of its middle and some points just around it, the least outside the inequalities."""
+        signs = self._random.choice([-1, 1], (_CORNERS, len(enclosure)))
+        corners = np.nan_to_num(enclosure.mid + 4 * signs * enclosure.width)
+        points = self._box.feasible(np.vstack([enclosure.mid, corners])).mid
+        values = self._system.tape.evaluate(point(points))[0]
+        excess = np.where(values.is_empty, np.inf, values.hi)
+        return points[(excess[:, :-1].clip(min=0).sum(axis=1) + values.is_empty[:, -1]).argmin()]
 
     def _middle(self, enclosure: Interval) -> Floats:
         """On the inner side of a bound that is not a double."""
