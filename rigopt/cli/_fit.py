@@ -14,7 +14,7 @@ from rigopt.api._results import Status, _plain
 from rigopt.api.fit import FitResult
 from rigopt.api.fit._run import fit
 from rigopt.fitting._noise import Noise
-from rigopt.fitting._text_curve import Equation, TextCurve, names_in, sides_of
+from rigopt.fitting._text_curve import PI, Equation, TextCurve, names_in, sides_of
 from rigopt.formats.table import NoColumnError, read_table
 from rigopt.interval import Interval
 from rigopt.model._names import printable
@@ -60,11 +60,12 @@ def _note(text: object) -> None:
 
 
 def _read_curve(path: str, equation: Equation, names: list[str], mark: str | None) -> TextCurve:
-    used = dict.fromkeys(name for text in equation if text for name in names_in(text, names))
-    if not (wanted := [name for name in used if name not in names]):
+    in_texts = (name for text in equation if text for name in names_in(text, [*names, *PI]))
+    used = [name for name in dict.fromkeys(in_texts) if name not in names]
+    if not (wanted := [name for name in used if name not in PI]):
         raise ValueError("the model uses no column: all of its names are given as parameters")
     try:
-        table = read_table(path, wanted, mark)
+        table = read_table(path, wanted, mark, [name for name in used if name in PI])
     except NoColumnError as error:
         name = printable(error.name)
         cure = f"If {name} is a parameter, add {name}=LO:HI, or just {name} for no bounds."

@@ -15,7 +15,7 @@ from ._curve import Curve
 from ._parameters import Ranges, names_in_signature
 from ._python_curve import PythonCurve
 from ._samples import Numbers, exact_array, is_table, read_samples, require_finite
-from ._text_curve import Equation, TextCurve, names_in, sides_of
+from ._text_curve import PI, Equation, TextCurve, names_in, sides_of
 
 
 def read_curve(
@@ -37,12 +37,13 @@ def _from_text(
     text: str, xdata: Any, ydata: Any, sigma: Any, ranges: Ranges, omits_nan: bool
 ) -> TextCurve:
     left, right = sides_of(text)
-    used = names_in(right, ranges.declared)
+    labels = list(_column_names(xdata)) if is_table(xdata) else [getattr(xdata, "name", None)]
+    used = names_in(right, [*ranges.declared, *(name for name in PI if name in labels)])
     open_names = [name for name in used if name not in ranges.declared]
     if is_table(xdata):
         columns = _from_table(xdata, open_names, are_declared=bool(ranges.declared))
     else:
-        columns = _from_array(exact_array("xdata", xdata), open_names, getattr(xdata, "name", None))
+        columns = _from_array(exact_array("xdata", xdata), open_names, labels[0])
     # e^x is a slip for exp(x), which the parser points out.
     names = [*ranges.declared, *(n for n in open_names if n not in columns and n != "e")]
     if not names:

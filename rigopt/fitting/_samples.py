@@ -34,7 +34,12 @@ def exact_array(name: str, given: Any) -> Numbers:
     except (NotANumberError, ValueError) as error:
         raise TypeError(f"{name} must be an array of real numbers: {error}") from None
     are_doubles = all(isinstance(x, float) or (type(x) is int and abs(x) <= 2**53) for x in items)
-    return np.array(items, np.float64 if are_doubles else object).reshape(array.shape)
+    array = np.array(items, np.float64 if are_doubles else object).reshape(array.shape)
+    try:
+        rounded(array)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number beyond the range of doubles") from None
+    return array
 
 
 def _exact(x: Any) -> Any:

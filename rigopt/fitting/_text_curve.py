@@ -26,6 +26,7 @@ from ._curve import Axis, Curve
 from ._noise import Noise
 from ._samples import Numbers, enclosed, rounded
 
+PI = "pi", "π"  # each is the number, unless a parameter or a column has that name
 _SIGMA = "(sigma)"  # the column of an array of standard deviations, which no text can name
 
 
@@ -53,7 +54,7 @@ def names_in(text: str, declared: Sequence[str] = ()) -> list[str]:
     """In the order of their first use. π is a number, unless it is declared."""
     words = (t.text for t in tokens(text, declared) if t.kind in ("name", "element"))
     names = dict.fromkeys("".join(word.split()) for word in words)
-    return [name for name in names if name in declared or name not in ("pi", "π")]
+    return [name for name in names if name in declared or name not in PI]
 
 
 class TextCurve(Curve):

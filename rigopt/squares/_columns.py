@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from rigopt.ad._symbolic import forward_sweep
 from rigopt.expr._formula import Formula
-from rigopt.expr._graph import Graph
+from rigopt.expr._graph import Graph, carry_on
 from rigopt.expr._simplify import COMMUTATIVE, apply, transplant
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
 _PRODUCTS = ops.MUL, ops.CHAIN
+_MOST_NODES = 400_000  # of a formula's columns and their derivatives, which take seconds to build
 OFFSET = -1  # in place of a parameter, for the part of a residual that none of them multiplies
 
 # A function of the other parameters with a value for each residual: for each formula, a node for
@@ -71,6 +72,7 @@ def _parts(graph: Graph, node: int, known: Sequence[dict[int, int]]) -> dict[int
 
 def _coefficients(formula: Formula, linear: Sequence[int]) -> list[dict[int, int]] | None:
     graph, known = formula.graph, dict[int, dict[int, int]]()
+    graph.watch()  # the graph calls it only as it grows, and most of these nodes exist
     for node in graph.needed_by(formula.outputs):
         if graph.op(node) is None:
             known[node] = (
@@ -115,9 +117,19 @@ class Separable(NamedTuple):
     columns: dict[int, Vector]
 
     @classmethod
-    def of(cls, formulas: Sequence[Formula], candidates: Iterable[int]) -> Separable:
-        """For as many of the candidates as enter jointly linearly, taken in their order."""
+    def of(
+        cls,
+        formulas: Sequence[Formula],
+        candidates: Iterable[int],
+        watch: Callable[[], None] = carry_on,
+    ) -> Separable:
+        """For as many of the candidates as enter jointly linearly, taken in their order.
+
+        This and all that adds to its graphs may raise GraphTooLargeError, or what `watch` raises.
+        """
         own = [formula._replace(graph=formula.graph.copy()) for formula in formulas]
+        for graph, _, _ in own:
+            graph.watch, graph.limit = watch, _MOST_NODES
         linear: list[int] = []
         for candidate in candidates:
             if all(_coefficients(formula, [*linear, candidate]) for formula in own):
@@ -133,7 +145,10 @@ class Separable(NamedTuple):
         )
 
     def pairs(self, vector: Vector) -> Iterable[tuple[Graph, tuple[int, ...]]]:
-        return zip((formula.graph for formula in self.formulas), vector, strict=True)
+        """Each walk over a vector begins here, and so looks at the clock."""
+        for formula, nodes in zip(self.formulas, vector, strict=True):
+            formula.graph.watch()
+            yield formula.graph, nodes
 
     def variables(self, vector: Vector) -> set[int]:
         pairs = self.pairs(vector)

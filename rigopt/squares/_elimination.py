@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rigopt.expr._graph import GraphTooLargeError
 from rigopt.expr._kernels import Ints
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds
@@ -64,7 +65,7 @@ class Elimination:
     def __init__(self, model: Separable) -> None:
         self._model, self.linear, self._families = model, list(model.columns), families(model)
         self._vectors = Vectors(model, [model.offset, *model.columns.values()])
-        self._differences: dict[tuple[int, ...], _Differences] = {}
+        self._differences: dict[tuple[int, ...], _Differences | None] = {}
         self._length, count = self._vectors.length, len(self.linear) + 1
         self.size = self._length * (2 * count + len(self._vectors.sides))  # numbers for each box
         self.cost = self._vectors.cost + self.size * (count + 8) // 2
@@ -76,10 +77,17 @@ class Elimination:
             for leader in set(own.tolist()):
                 if len(group := np.flatnonzero(own == leader).tolist()) > 1:
                     if (key := (number, *group)) not in self._differences:
-                        cluster = Cluster(g, [members[i] for i in group])
-                        self._differences[key] = _Differences(self._model, cluster)
+                        self._differences[key] = self._built(
+                            Cluster(g, [members[i] for i in group])
+                        )
                     found.append(self._differences[key])
-        return found
+        return [each for each in found if each is not None]
+
+    def _built(self, cluster: Cluster) -> _Differences | None:
+        try:
+            return _Differences(self._model, cluster)
+        except GraphTooLargeError:  # then its columns stand for themselves
+            return None
 
     def _least_by_clusters(self, boxes: Interval, limits: Floats, plain: Enclosure) -> Floats:
         """Columns that span at least as much can only lower the least sum."""

@@ -1,6 +1,7 @@
 """`rigopt fit`."""
 
 import json
+import math
 from fractions import Fraction
 
 import pytest
@@ -74,3 +75,9 @@ def test_a_row_in_a_comment_is_noted(run):
 def test_bad_input(run, words, cause):
     status, out, err = run(*words)
     assert status == 2 and not out and cause in err
+
+
+def test_pi_is_a_column_if_the_file_has_one(run):
+    for data, a in ("x,pi,y\n1,2,4\n2,1,4\n", 2), ("x,y\n1,4\n2,8\n", 4 / math.pi):
+        result = json.loads(run("y = a*pi*x", "a=0:9", "--json", data=data)[1])
+        assert result["x"] == pytest.approx([a])

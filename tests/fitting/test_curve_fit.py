@@ -237,6 +237,7 @@ def test_the_plot_has_the_data_the_curve_and_the_residuals():
         ({"f": "a*tme", "xdata": {"time": T}, "bounds": None, "box": {"a": None}}, "mean 'time'"),
         ({"ydata": Y + 1j}, "ydata must be an array of real numbers"),
         ({"ydata": []}, "no data"),
+        ({"ydata": [10**400] * 13}, "ydata holds a number beyond the range"),
         ({"sigma": SIGMA - 0.05}, r"sigma\[0\] is 0"),
         ({"sigma": SIGMA[1:]}, "there are 13 points"),
         ({"sigma": np.ones((13, 13))}, "not positive definite"),
@@ -250,3 +251,13 @@ def test_the_plot_has_the_data_the_curve_and_the_residuals():
 def test_bad_input_is_refused_with_its_cause(change, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         ro.curve_fit(**{"f": decay, "xdata": T, "ydata": Y, "bounds": BOUNDS} | change)
+
+
+def test_pi_is_a_column_if_the_table_has_one():
+    assert ro.curve_fit("a*pi*x", {"x": [1, 2], "pi": [2, 1]}, [4, 4]).x == pytest.approx([2])
+    assert ro.curve_fit("a*pi*x", {"x": [1, 2]}, [4, 8]).x == pytest.approx([4 / np.pi])
+
+
+def test_an_integer_parameter_is_shown_without_a_standard_error():
+    summary = str(ro.curve_fit("a*exp(-n*t/10)", T, Y, bounds=(0, 20), integrality=["n"]))
+    assert "(integer)" in summary and summary.count("+/-") == 1

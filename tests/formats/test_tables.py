@@ -22,6 +22,9 @@ FORMS = [
     "# t y\n0.5 1234.5\n1.25 2e-3\n-2 7\n",
     ',name,t,y,note\n0,"a, b",0.5,1234.5,"two\nlines"\n1,,1.25,2e-3\n2,#3,-2,7,so, so\n',
     "t y note\n0.5 1234.5 all is well\n1.25 2e-3\n-2 7 fine\n",
+    "t y note\n0.5 1234.5\n1.25 2e-3\n-2 7\n",
+    "id,t,y,note\nA,0.5,1234.5\nB,1.25,2e-3\nC,-2,7\n",
+    "t,y,z\n0.5,1234.5,1,\n1.25,2e-3,1\n-2,7,1,,\n",
 ]
 
 
@@ -51,6 +54,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, end):
 
 def test_a_row_in_a_comment_is_reported(tmp_path):
     assert read(tmp_path, "t,y\n1,2\n#3,4\n# 5,6\n# no row\n").skipped == [3, 4]
+    assert read(tmp_path, "t;y\n1;2\n#PUUTTUU;3\n####;4\n").skipped == [3, 4]
 
 
 @pytest.mark.parametrize(
@@ -87,6 +91,14 @@ def test_what_settles_the_decimal_mark(tmp_path, text, decimal, y):
         ("t;y\n1;0,5\n2;0.5\n", "row 3, column 2 .* has a decimal point"),
         ("t,y\n0,5,2,5\n", "row 2, column 3: the row has 4 cells"),
         ("t y z\n1 2 3\n4 6\n", "row 3, column 3: the row has 2 cells"),
+        ("Run no t y z\nA 1 2 3\nB 4 5 6\n", "row 2, column 5: the row has 4 cells"),
+        ("# columns: t y dy\n1 2 3\n", "row 2, column 4: the row has 3 cells"),
+        ("#\tt\ty\tdy\n1\t2\t3\n", "row 2, column 4: the row has 3 cells"),
+        ("t\t\ty\tdy\n1\t2\t3\n", "row 2, column 4: the row has 3 cells"),
+        ("t y z note\n1 2 3 ok\n4 6 ok\n", "row 3, column 4: the row has 3 cells"),
+        ("t,y,note\n1,987.5,\n2,1,234.5,\n", "row 3, column 4: the row has 4 cells"),
+        ("t;y\n1;2\n#N/D;3\n", r"row 3, column 1 \(t\): '#N/D' is not a number"),
+        ("t;y\n1;2\n#¡DIV/0!;3\n", r"row 3, column 1 \(t\): .* is not a number"),
         ('t,y,note\n1,2,"\n3,4,"\n5,6,\n', "row 2: a quotation mark is not closed"),
         ("id,t,y\n#1,2,3\n", "row 2, column 1: .* may be a comment"),
         ("t,y,y\n1,2,3\n", "columns 2 and 3 both have the name 'y'"),

@@ -7,6 +7,7 @@ from flint import arb, arb_mat, ctx
 import rigopt as ro
 from rigopt.api._input import objective_model
 from rigopt.expr._squares import sums_of_squares
+from rigopt.squares import _columns
 from rigopt.squares._coincidence import families
 from rigopt.squares._columns import Separable
 from rigopt.squares._elimination import Elimination
@@ -38,7 +39,7 @@ MODELS = {
 }
 
 
-def eliminated(columns, y, sigma):
+def eliminated(columns, y, sigma, *watch):
     count = len(columns(T, 0.5, 0.5))
 
     def squares(x):
@@ -47,7 +48,7 @@ def eliminated(columns, y, sigma):
 
     model = objective_model(squares, [(-1, 4)] * 2 + [(None, None)] * count, (), None)
     (found,) = sums_of_squares(model.graph, [model.objective])[:1]
-    return Separable.of(found.formulas, range(2, 2 + count))
+    return Separable.of(found.formulas, range(2, 2 + count), *watch)
 
 
 def best_at(columns, y, sigma, p, q):
@@ -88,7 +89,26 @@ def test_the_best_weights_and_their_sum_are_kept(name, rng, monkeypatch):
     assert np.mean(found.least[is_narrow] > limits[is_narrow] / 4) > 0.7
 
 
+def test_the_analysis_can_be_stopped():
+    def watch():
+        if is_late:
+            raise TimeoutError
+
+    is_late = False
+    model = eliminated(MODELS["decays"][0], T, 1 + T, watch)
+    is_late = True
+    with pytest.raises(TimeoutError):
+        families(model)
+
+
 X = np.linspace(0, 8, 25)
+
+
+@pytest.mark.parametrize("limit", [10, 45, 60])
+def test_columns_that_outgrow_their_graph_leave_the_search_sound(limit, monkeypatch):
+    monkeypatch.setattr(_columns, "_MOST_NODES", limit)
+    fit = ro.curve_fit("a*exp(-k*x) + c", X, 0 * X + 1, box={"k": (0, 5)}, max_boxes=100)
+    assert 0 in fit.minimum
 
 
 @pytest.mark.parametrize(

@@ -173,9 +173,10 @@ class FitResult(MinimizeResult):
 
     def _parameter_lines(self, x: Floats, errors: Floats) -> Iterator[str]:
         names, active = list(map(printable, self.names)), self._active_bounds()
-        values = [f"{value:.8g}" for value in x]
+        box, values = self._model.box, [f"{value:.8g}" for value in x]
         for i, (name, value) in enumerate(zip(names, values, strict=True)):
-            error = "(fixed)" if i in self._model.box.fixed else f"+/- {errors[i]:.4g}"
+            error = "(integer)" if box.is_integer[i] else f"+/- {errors[i]:.4g}"
+            error = "(fixed)" if i in box.fixed else error
             error += f" (at its {active[i]} bound)" if i in active else ""
             yield f"{name:<{max(map(len, names))}} = {value:<{max(map(len, values))}} {error}"
 

@@ -13,8 +13,9 @@ from typing import NamedTuple
 from rigopt.formats._source import read_text
 from rigopt.model._names import printable
 
+from ._alignment import require_aligned
 from ._decimals import CellError, Style, is_number, numbers, style_of
-from ._header import COMMENT, SPACES, Header, find_header, records, split
+from ._header import COMMENT, Header, find_header, records, split
 
 # The decimal mark that goes with a delimiter, where no cell shows it.
 _USUAL_MARKS = {";": ","}
@@ -32,12 +33,19 @@ class Table(NamedTuple):
 
 
 def read_table(
-    path: str | os.PathLike[str], wanted: Sequence[str], decimal: str | None = None
+    path: str | os.PathLike[str],
+    wanted: Sequence[str],
+    decimal: str | None = None,
+    optional: Sequence[str] = (),
 ) -> Table:
-    """The wanted columns, exactly. `decimal` is the decimal mark, if the user has named it."""
+    """The wanted columns, and the optional ones that it has, exactly.
+
+    `decimal` is the decimal mark, if the user has named it.
+    """
     lines = read_text(path).split("\n")
     try:
-        return _Reader(lines, find_header(lines, wanted), wanted).table(decimal)
+        header = find_header(lines, wanted)
+        return _Reader(lines, header, [*wanted, *filter(header.positions, optional)]).table(decimal)
     except ValueError as error:
         error.args = (printable(f"{os.fsdecode(path)}: {error}"),)
         raise
@@ -46,7 +54,7 @@ def read_table(
 class _Reader:
     def __init__(self, lines: Sequence[str], header: Header, wanted: Sequence[str]) -> None:
         self._lines, self._header = lines, header
-        self._used = {name: header.positions(name)[0] for name in wanted}
+        self._used = {name: header.position(name) for name in wanted}
         self._rows: list[int] = []
         self._records: list[list[str]] = []
         self._skipped = [n + 1 for n in range(header.line) if self._looks_like_row(lines[n])]
@@ -56,7 +64,7 @@ class _Reader:
         self._read_records()
         if not self._rows:
             raise ValueError(f"no row of data follows the header in row {self._header.line + 1}")
-        self._require_aligned()
+        require_aligned(self._header, set(self._used.values()), self._rows, self._records)
         self._refuse_summaries()
         cells = {
             name: [record[i] if i < len(record) else "" for record in self._records]
@@ -108,6 +116,10 @@ class _Reader:
 
     def _skip_comment(self, row: int, line: str) -> None:
         if not self._looks_like_row(line):
+            # Its first cell may be a spreadsheet's word for an error, in some language.
+            cells, others = split(line, self._header.delimiter), set(self._used.values()) - {0}
+            if others and all(i < len(cells) and is_number(cells[i]) for i in others):
+                self._skipped.append(row)
             return
         if 0 not in self._used.values() and re.match(r'\s*"?\W\d', line):
             raise ValueError(
@@ -126,9 +138,7 @@ class _Reader:
         try:
             for record in records(self._data_lines(), self._header.delimiter):
                 assert self._start is not None
-                while record and not record[-1]:
-                    record.pop()
-                if record:
+                if any(record):
                     self._rows.append(self._start)
                     self._records.append(record)
                 self._start = None
@@ -145,26 +155,3 @@ class _Reader:
                         f"row {row}, column {i + 1}: {cell!r} seems to label a summary, and not a "
                         "point: put a # before the row, or change the label"
                     )
-
-    def _require_aligned(self) -> None:
-        """A row with too many or too few cells may have its numbers in the wrong columns.
-
-        It passes only if the difference can be laid to the text that follows the used columns.
-        """
-        width, after = len(self._header.cells), max(self._used.values()) + 1
-        has_gaps = self._header.delimiter != SPACES  # so that an empty cell keeps its place
-        if all(len(record) == width for record in self._records):
-            return
-        ends_in_numbers = any(is_number(r[-1]) for r in self._records if len(r) == width > after)
-        for row, record in zip(self._rows, self._records, strict=True):
-            if len(record) > width:
-                is_aligned = width > after and bool(record[after]) and not is_number(record[after])
-            else:
-                is_aligned = len(record) == width or has_gaps or not ends_in_numbers
-            if not is_aligned:
-                has_commas = self._header.delimiter == "," and len(record) > width
-                hint = ". With decimal commas, put semicolons between the cells" * has_commas
-                raise ValueError(
-                    f"row {row}, column {min(len(record), width) + 1}: the row has {len(record)} "
-                    f"cells, but the header in row {self._header.line + 1} has {width}{hint}"
-                )

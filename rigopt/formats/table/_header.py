@@ -16,7 +16,8 @@ SPACES = " "  # as a delimiter: any run of blanks
 _DELIMITERS = "\t", ";", ",", "|", SPACES
 _MOST_LINES = 1000  # above the header
 # A spreadsheet writes #N/A or #DIV/0! in place of a number, and that begins no comment.
-COMMENT = re.compile(r"""\s*"?(?:\#(?![A-Z/0]{3,}[!?]|N/A|NV\b|NA\b)|%|//|!)+""")
+_ERROR = r"[¡¿]?(?:[^\Wa-z]|/){3,}[!?]|N/[A-Z]\b|N[AV]\b"
+COMMENT = re.compile(rf"""\s*"?(?:\#(?!{_ERROR})|%|//|!)+""")
 _UNIT = r"\([^()]*\)|\[[^][]*\]"
 _WORD = re.compile(r'"([^"]*)"(?!\S)|([^ \t]+)')
 
@@ -40,6 +41,17 @@ class Header(NamedTuple):
             if found := [i for i, each in enumerate(names) if each == name]:
                 return found
         return []
+
+    def position(self, name: str) -> int:
+        """Of the one column of that name."""
+        row, positions = self.line + 1, self.positions(name)
+        if len(positions) > 1:
+            first, second = (position + 1 for position in positions[:2])
+            raise ValueError(f"row {row}: columns {first} and {second} both have the name {name!r}")
+        if not positions:
+            hint = suggestion(name, [_as_name(cell) for cell in self.cells if cell], "names")
+            raise NoColumnError(name, f"the header in row {row} has no column {name!r:.40}; {hint}")
+        return positions[0]
 
     def looks_like_row(self, line: str, wanted: Iterable[str]) -> bool:
         """Whether the line, or its comment, has numbers in these columns."""
@@ -117,17 +129,4 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
             f"no header names the columns: put a line such as {','.join(wanted)!r:.80} above the "
             "first row of numbers"
         )
-    for name in wanted:
-        _require_once(best, name)
     return best
-
-
-def _require_once(header: Header, name: str) -> None:
-    row, positions = header.line + 1, header.positions(name)
-    if len(positions) > 1:
-        first, second = (position + 1 for position in positions[:2])
-        raise ValueError(f"row {row}: columns {first} and {second} both have the name {name!r}")
-    if not positions:
-        known = [_as_name(cell) for cell in header.cells if cell]
-        hint = suggestion(name, known, "names")
-        raise NoColumnError(name, f"the header in row {row} has no column {name!r:.40}; {hint}")

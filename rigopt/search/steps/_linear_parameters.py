@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rigopt.expr._graph import GraphTooLargeError
 from rigopt.interval._interval import concatenate
 from rigopt.rules import _operations as ops
 from rigopt.search.engine import Cells, Flags, _work, any_side, relative_widths
@@ -45,9 +46,16 @@ class FreeParameters:
             return None
         built = _BUILT.setdefault(problem := sums[0], {})
         if self._unbounded not in built:
-            model = Separable.of(problem.formulas, self._unbounded)
-            built[self._unbounded] = Elimination(model) if model.columns else None
+            built[self._unbounded] = self._elimination(problem)
         return None if (elimination := built[self._unbounded]) is None else (problem, elimination)
+
+    def _elimination(self, problem: LeastSquares) -> Elimination | None:
+        graph = self._goal.system.graph  # whose search, and with it its watch, may change
+        try:
+            model = Separable.of(problem.formulas, self._unbounded, lambda: graph.watch())
+            return Elimination(model) if 0 < len(model.columns) <= problem.count else None
+        except GraphTooLargeError:
+            return None
 
     @property
     def are_all_linear(self) -> bool:
