@@ -27,8 +27,10 @@ def _degree(graph: Graph, nodes: list[int], variables: Collection[int]) -> float
             degrees[node] = sum(parts)
         elif op is ops.SQUARE:
             degrees[node] = 2 * first
+        elif any(parts):
+            return math.inf
         else:
-            degrees[node] = math.inf if any(parts) else 0
+            degrees[node] = 0
     return degrees[nodes[-1]]
 
 
@@ -44,7 +46,13 @@ def unbounded_parameters(model: Model) -> Unbounded:
     assert model.objective is not None
     found, positions = Unbounded([], []), np.flatnonzero(np.isinf(model.box.outer.mag)).tolist()
     nodes = model.graph.needed_by([model.objective]) if positions else []
-    for position in positions:
-        is_linear = _degree(model.graph, nodes, [*found.linear, position]) <= 2
-        (found.linear if is_linear else found.nonlinear).append(position)
+    pending = [positions] if positions else []
+    while pending:  # by halves, since each test walks the whole graph and most of them pass
+        group = pending.pop()
+        if _degree(model.graph, nodes, {*found.linear, *group}) <= 2:
+            found.linear.extend(group)
+        elif half := len(group) // 2:
+            pending += group[half:], group[:half]
+        else:
+            found.nonlinear.extend(group)
     return found

@@ -95,12 +95,21 @@ class _Reader:
     def _looks_like_row(self, line: str) -> bool:
         return self._header.looks_like_row(line, self._used)
 
+    def _has_numbers(self, line: str) -> bool:
+        """Whether it looks like a row, if need be without its quotation marks."""
+        return self._looks_like_row(line) or self._looks_like_row(line.replace('"', ""))
+
     def _data_lines(self) -> Iterator[str]:
-        """A line that the reader asks for within a record continues a quoted cell."""
+        """A line that the reader asks for within a record continues a quoted cell.
+
+        If two lines of one record look like rows, a stray quotation mark has joined them.
+        """
         first = self._header.line + 1
         for row, line in enumerate(self._lines[first:], first + 1):
             if self._start is not None:
-                if self._looks_like_row(line):
+                if self._has_numbers(line) and any(
+                    map(self._has_numbers, self._lines[self._start - 1 : row - 1])
+                ):
                     raise self._open_quote()
             elif COMMENT.match(line):
                 self._skip_comment(row, line)
@@ -115,11 +124,10 @@ class _Reader:
         return ValueError(f"row {self._start}: a quotation mark is not closed in its row")
 
     def _skip_comment(self, row: int, line: str) -> None:
-        if not self._looks_like_row(line):
-            # Its first cell may be a spreadsheet's word for an error, in some language.
-            cells, others = split(line, self._header.delimiter), set(self._used.values()) - {0}
-            if others and all(i < len(cells) and is_number(cells[i]) for i in others):
-                self._skipped.append(row)
+        # Its first cell may be a label, or a spreadsheet's word for an error in some language.
+        cells, others = split(line, self._header.delimiter), set(self._used.values()) - {0}
+        has_others = bool(others) and all(i < len(cells) and is_number(cells[i]) for i in others)
+        if not has_others and not self._looks_like_row(line):
             return
         if 0 not in self._used.values() and re.match(r'\s*"?\W\d', line):
             raise ValueError(

@@ -6,6 +6,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from rigopt.formats._spelling import suggestion
@@ -15,11 +16,12 @@ from ._decimals import is_number
 SPACES = " "  # as a delimiter: any run of blanks
 _DELIMITERS = "\t", ";", ",", "|", SPACES
 _MOST_LINES = 1000  # above the header
+_MOST_RIVALS = 3  # earlier lines that name every column, by which a line may be a row too
 # A spreadsheet writes #N/A or #DIV/0! in place of a number, and that begins no comment.
 _ERROR = r"[¡¿]?(?:[^\Wa-z]|/){3,}[!?]|N/[A-Z]\b|N[AV]\b"
 COMMENT = re.compile(rf"""\s*"?(?:\#(?!{_ERROR})|%|//|!)+""")
 _UNIT = r"\([^()]*\)|\[[^][]*\]"
-_WORD = re.compile(r'"([^"]*)"(?!\S)|([^ \t]+)')
+_WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|([^ \t]+)')
 
 
 class NoColumnError(ValueError):
@@ -91,7 +93,8 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _readings(number: int, line: str) -> Iterator[Header]:
-    if comment := COMMENT.match(line):  # as NumPy's savetxt writes a header
+    # NumPy's savetxt writes a header as a comment. But "#" in quotes is the name of a column.
+    if (comment := COMMENT.match(line)) and not re.match(r'\s*"\W"', line):
         line = line[comment.end() :]
     for delimiter in _DELIMITERS:
         if delimiter == SPACES:  # keep a unit with its name
@@ -100,33 +103,60 @@ def _readings(number: int, line: str) -> Iterator[Header]:
             yield Header(number, delimiter, split(line, delimiter))
 
 
-def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
-    """The line above the first row of numbers that best names the wanted columns."""
+def _naming(header: Header, wanted: Sequence[str]) -> tuple[int, int, bool]:
+    """How well a line names the wanted columns."""
+    folded = header._replace(cells=[cell.lower() for cell in header.cells])
+    return (
+        sum(bool(header.positions(name)) for name in wanted),
+        sum(bool(folded.positions(name.lower())) for name in wanted),
+        not any(map(is_number, header.cells)),
+    )
 
-    def merit(header: Header) -> tuple[int, ...]:
-        # A title or a comment may mention the names too, and then it comes before the header.
-        folded = header._replace(cells=[cell.lower() for cell in header.cells])
-        return (
-            sum(bool(header.positions(name)) for name in wanted),
-            sum(bool(folded.positions(name.lower())) for name in wanted),
-            not any(map(is_number, header.cells)),
-            not COMMENT.match(lines[header.line]),
-            header.delimiter != SPACES,
-            header.line,
-        )
 
-    best = Header(0, SPACES, [])
-    most: tuple[int, ...] = (0, 0, True)  # a line that has no wanted name must have no number
+def _candidates(lines: Sequence[str], wanted: Sequence[str]) -> list[Header]:
+    """The best reading of each line above the first row of numbers, if it may be a header."""
+    found, complete = list[Header](), list[Header]()
     for number, line in enumerate(lines[:_MOST_LINES]):
-        is_comment = COMMENT.match(line)
-        if most[0] == len(wanted) and not is_comment and best.looks_like_row(line, wanted):
+        if not COMMENT.match(line) and any(each.looks_like_row(line, wanted) for each in complete):
             break
-        for header in _readings(number, line):
-            if header.cells and (found := merit(header)) > most:
-                best, most = header, found
-    if not best.cells:
+        header = max(
+            _readings(number, line), key=lambda h: (_naming(h, wanted), h.delimiter != SPACES)
+        )
+        if header.cells and any(naming := _naming(header, wanted)):
+            found.append(header)
+            if naming[0] == len(wanted):
+                complete = [*complete[-_MOST_RIVALS:], header]
+    return found
+
+
+def _fits_next_row(header: Header, lines: Sequence[str], wanted: Sequence[str]) -> bool:
+    if not all(map(header.positions, wanted)):
+        return False
+    following = (x for x in lines[header.line + 1 : _MOST_LINES + 1] if not COMMENT.match(x))
+    row = next((line for line in following if split(line, header.delimiter)), "")
+    lack = len(header.cells) - len(split(row, header.delimiter))
+    is_as_wide = lack == 0 or (lack > 0 and header.delimiter != SPACES)
+    return is_as_wide and header.looks_like_row(row, wanted)
+
+
+def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
+    """The line that best names the wanted columns. A title or a comment may mention them too."""
+    if not (candidates := _candidates(lines, wanted)):
         raise ValueError(
             f"no header names the columns: put a line such as {','.join(wanted)!r:.80} above the "
             "first row of numbers"
         )
-    return best
+    fitting = [header for header in candidates if _fits_next_row(header, lines, wanted)]
+    for first, second in pairwise(fitting):
+        if any(first.positions(name) != second.positions(name) for name in wanted):
+            raise ValueError(
+                f"rows {first.line + 1} and {second.line + 1} may each be the header, and they "
+                "name the columns differently: take out the one that is not"
+            )
+
+    def merit(header: Header) -> tuple[object, ...]:
+        is_plain = not COMMENT.match(lines[header.line])
+        has_delimiter = header.delimiter != SPACES
+        return _naming(header, wanted), header in fitting, is_plain, has_delimiter, header.line
+
+    return max(candidates, key=merit)
