@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping, MappingView, Set
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from rigopt.expr._angles import multiples_of_pi
 from rigopt.expr._graph import Constant, Graph
 from rigopt.interval import Interval, _foreign, _numbers, pi
 from rigopt.interval._containers import table_columns
@@ -149,7 +151,16 @@ def read_side(label: str, side: Any) -> Side:
         raise ValueError(
             f"cannot prove that the bounds of {label} are in order: {side[0]}, {side[1]}"
         )
-    return Side(row, None, (lo, hi))
+    return Side(row, None, (lo, hi), (_angle(side[0], lo), _angle(side[1], hi)))
+
+
+def _angle(bound: Any, exact: Exact | None) -> Fraction | None:
+    """A bound over π, if that is known to be rational."""
+    if exact is not None or not isinstance(bound, str):
+        return Fraction(1) if bound is pi else None
+    graph = Graph(0)
+    node = parse(graph, bound, ())
+    return multiples_of_pi(graph).get(node)
 
 
 def _read_bound(bound: Any) -> tuple[Exact | None, float, float]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from fractions import Fraction
 from functools import cached_property
 from sys import float_info
 from typing import NamedTuple
@@ -21,12 +22,14 @@ from rigopt.interval._numbers import Exact, Floats, is_greater, round_out
 from ._names import printable
 
 Ends = tuple[Exact | None, Exact | None]
+Angles = tuple[Fraction | None, Fraction | None]
 
 
 class Side(NamedTuple):
     row: list[float]  # the enclosures of the lower and of the upper bound
     value: Exact | Interval | None  # if they are the same
     ends: Ends  # each bound, if it is known exactly
+    angles: Angles = None, None  # each bound over π, if that is known to be rational
 
 
 @stored_as("box")
@@ -48,6 +51,7 @@ class Box:
     names: tuple[str, ...] | None
     exact: tuple[Ends, ...]
     integers: tuple[int, ...] = ()  # the positions of the integer variables, in ascending order
+    angles: tuple[Angles, ...] = ()  # as in `Side`; or none, if no bound is a multiple of π
 
     @property
     def dimension(self) -> int:
@@ -85,11 +89,13 @@ class Box:
         inner = self.inner_lo[variables], self.inner_hi[variables]
         exact = tuple(self.exact[v] for v in variables)
         integers = tuple(np.flatnonzero(self.is_integer[variables]).tolist())
-        return Box(self.outer[variables], *inner, {}, None, exact, integers)
+        angles = tuple(self.angles[v] for v in variables if self.angles)
+        return Box(self.outer[variables], *inner, {}, None, exact, integers, angles)
 
     def sides(self) -> list[Side]:
         rows = np.array([self.outer.lo, self.inner_lo, self.inner_hi, self.outer.hi]).T.tolist()
-        return [Side(row, self.fixed.get(i), self.exact[i]) for i, row in enumerate(rows)]
+        angles = self.angles or [(None, None)] * len(rows)
+        return [Side(row, self.fixed.get(i), self.exact[i], angles[i]) for i, row in enumerate(rows)]
 
     def with_integers(self, positions: Iterable[int]) -> Box:
         """These variables are integer too, with their bounds rounded inward.
@@ -175,10 +181,11 @@ def box_of(
     sides: Sequence[Side], names: tuple[str, ...] | None, integers: tuple[int, ...] = ()
 ) -> Box:
     """The bounds of the `integers` must be whole already: see `Box.with_integers`."""
-    rows, values, ends = zip(*sides, strict=True)
+    rows, values, ends, angles = zip(*sides, strict=True)
     table = np.array(rows).T.copy()
     fixed = {position: value for position, value in enumerate(values) if value is not None}
-    return Box(from_bounds(table[0], table[3]), table[1], table[2], fixed, names, ends, integers)
+    outer, angles = from_bounds(table[0], table[3]), angles if any(map(any, angles)) else ()
+    return Box(outer, table[1], table[2], fixed, names, ends, integers, angles)
 
 
 def exact_box(sides: Interval) -> Box:

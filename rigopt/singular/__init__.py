@@ -1,0 +1,1 @@
+"""Enclosures at 0/0, 0·∞ and poles, from expansions around the place where they occur."""

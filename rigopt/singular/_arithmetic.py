@@ -1,0 +1,292 @@
+"""The operations on series. Each result equals the true one wherever that is defined.
+
+Nothing is neglected: Taylor's remainder, and whatever else has no expansion, becomes an atom.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from fractions import Fraction
+from functools import reduce
+
+from rigopt.ad._symbolic import forward_sweep
+from rigopt.expr._graph import Graph
+from rigopt.expr._simplify import substitute
+from rigopt.expr._tape import Tape
+from rigopt.interval import Interval, pi
+from rigopt.rules import _operations as ops
+from rigopt.rules._operations import Operation
+from rigopt.rules._span import Grade
+
+from . import _series as series
+from ._series import Exponent, Monomial, Series, difference, rational, scaled, total
+from ._writing import Decay, Writer
+
+_ENTIRE = {ops.EXP, ops.SIN, ops.COS, ops.SINH, ops.COSH, ops.TANH, ops.ATAN, ops.ASINH}
+_ENTIRE |= {ops.ERF, ops.ERFC}  # these are smooth on the whole line
+_PARTLY_SMOOTH = {ops.ASIN, ops.ACOS, ops.ACOSH, ops.GAMMA, ops.LGAMMA}
+_FEW_TERMS, _MANY_TERMS = 10, 40  # beyond these, first the high terms are joined, and then all
+_HIGHEST_PRODUCT = 4  # a higher power is not multiplied out
+_HIGHEST_EXPONENT = 64  # beyond this, exact coefficients grow too long
+_HALF = Fraction(1, 2)
+_ONE = rational(1)
+# The rational values of sin(q·π) for 0 ≤ q < 1.
+_SINES = {Fraction(0): Fraction(0), Fraction(1, 6): _HALF, _HALF: Fraction(1), Fraction(5, 6): _HALF}
+
+
+class UndefinedError(ArithmeticError):
+    """The operation is defined at no point."""
+
+
+class Arithmetic:
+    """Taylor's formula is taken to the given `order`.
+
+    The operations so far are all defined at a point with positive scales if the `conditions` are.
+    """
+
+    def __init__(self, writer: Writer, order: int) -> None:
+        self._writer, self._graph, self._order = writer, writer.graph, order
+        self.conditions: set[int] = set()
+        self._remainders: set[int] = set()
+        self.has_lost_lead = False  # some divisor has cancelled down to its remainder
+
+    def atom(self, node: int) -> Series:
+        if (exact := self._graph.exact(node)) is not None:
+            return rational(exact)
+        self.conditions.add(node)
+        return series.symbol(node)
+
+    def opaque(self, op: Operation, *arguments: Series) -> Series:
+        return self.atom(self._writer.do(op, *map(self._writer.node, arguments)))
+
+    def exact_orders(self, x: Series) -> Exponent:
+        """How far the first remainder is behind the leading term."""
+        rough = [series.degree(monomial) for monomial in x if self._has_remainder(monomial)]
+        return min(rough) - min(map(series.degree, x)) if rough else _HIGHEST_EXPONENT
+
+    def apply(self, op: Operation, *arguments: Series) -> Series:
+        x, y = arguments[0], arguments[-1]
+        match op:
+            case ops.NEG:
+                return scaled(x, -1)
+            case ops.ADD | ops.SUB:
+                return self._bundled(total(x, y) if op is ops.ADD else difference(x, y))
+            case ops.MUL | ops.SQUARE:
+                return self._product(x, y)
+            case ops.DIV:
+                return self._product(x, self._power(y, -1))
+            case ops.SQRT:
+                return self._power(x, _HALF)
+            case ops.HYPOT:
+                return self._power(total(self._product(x, x), self._product(y, y)), _HALF)
+            case ops.POWER | ops.REAL_POWER:
+                return self._general_power(op, x, y)
+            case ops.LOG:
+                return self._log(x)
+            case ops.LOG2 | ops.LOG10:
+                base = rational(2 if op is ops.LOG2 else 10)
+                return self.apply(ops.DIV, self._log(x), self._log(base))
+            case ops.LOG1P:
+                return self._log(total(_ONE, x))
+            case ops.ATANH:
+                logs = self._log(total(_ONE, x)), self._log(difference(_ONE, x))
+                return scaled(difference(*logs), _HALF)
+            case ops.XLOGX:
+                return self._product(x, self._log(x))
+            case ops.EXP:
+                return self._exp(x)
+            case ops.EXP2:
+                return self._exp(self._product(x, self._log(rational(2))))
+            case ops.EXPM1:
+                return difference(self._exp(x), _ONE)
+            case ops.SINH | ops.COSH if any(map(series.growing, x)):
+                mirrored = scaled(self._exp(scaled(x, -1)), 1 if op is ops.COSH else -1)
+                return scaled(total(self._exp(x), mirrored), _HALF)
+            case ops.SINC:
+                return self.apply(ops.DIV, self._smooth(ops.SIN, x), x)
+            case ops.ABS | ops.SIGN | ops.LESS | ops.EQUAL | ops.MIN | ops.MAX:
+                return self._piecewise(op, *arguments)
+        if op in _ENTIRE or op in _PARTLY_SMOOTH:
+            return self._smooth(op, x)
+        return self.opaque(op, *arguments)
+
+    def _has_remainder(self, monomial: Monomial) -> bool:
+        return any(name in self._remainders for name, _ in monomial)
+
+    def _remainder(self, node: int) -> Series:
+        self._remainders.add(node)
+        return self.atom(node)
+
+    def _factored(self, x: Series) -> tuple[Monomial, Series]:
+        self.has_lost_lead |= self.exact_orders(x) <= 0
+        return self._writer.factored(x)
+
+    def _bundled(self, x: Series) -> Series:
+        """t²·(1 + u²) with one atom for the sum, which then cancels in a quotient."""
+        scales = {series.scales_of(monomial) for monomial in x}
+        if len(x) < 2 or len(scales) > 1 or not (lead := scales.pop()):
+            return self._shortened(x)
+        if any(map(self._has_remainder, x)):
+            return x
+        node = self._writer.node(scaled(x, 1, series.raised(lead, -1)))
+        return x if node in self._graph.constants else scaled(self.atom(node), 1, lead)
+
+    def _product(self, x: Series, y: Series) -> Series:
+        return self._shortened(series.product(x, y))
+
+    def _shortened(self, x: Series) -> Series:
+        """The same sum in fewer terms: those of high order are joined into remainders."""
+        if len(x) <= _FEW_TERMS:
+            return x
+        lead, kept = dict(series.leading(x)), {}
+        groups: dict[Monomial, Series] = defaultdict(dict)
+        for monomial, coefficient in x.items():
+            scales = series.scales_of(monomial)
+            capped = tuple(
+                (name, n if series.is_logarithm(name) else min(n, lead.get(name, 0) + self._order))
+                for name, n in scales
+            )
+            if capped == scales and len(x) <= _MANY_TERMS and not self._has_remainder(monomial):
+                kept[monomial] = coefficient
+            else:
+                capped = tuple(factor for factor in capped if factor[1])
+                groups[capped][series.times(monomial, series.raised(capped, -1))] = coefficient
+        joined = (
+            scaled(self._remainder(self._writer.node(terms)), 1, scales)
+            for scales, terms in groups.items()
+        )
+        return total(kept, *joined)
+
+    def _sign_of_limit(self, x: Series) -> int:
+        """0 unless the limit of this bounded series is a constant of known sign."""
+        constant = self._graph.constants.get(self._writer.node(series.limit(x)))
+        return 0 if constant is None else (constant.lo > 0) - (constant.hi < 0)
+
+    def _piecewise(self, op: Operation, x: Series, y: Series | None = None) -> Series:
+        """The piece is chosen by a sign, which a positive factor does not change."""
+        lead, rest = self._factored(x if y is None else difference(x, y))
+        if sign := self._sign_of_limit(rest):
+            self._writer.require_positive(self._writer.node(scaled(rest, sign)))
+        elif rest:
+            if op is ops.ABS:
+                return scaled(self.opaque(op, rest), 1, lead)
+            return self.opaque(op, x) if y is None else self.opaque(op, x, y)
+        if y is None:
+            return scaled(x if op is ops.ABS else _ONE, sign)
+        if op in (ops.MIN, ops.MAX):
+            return x if (sign < 0) == (op is ops.MIN) else y
+        return rational(sign < 0 if op is ops.LESS else sign == 0)
+
+    def _general_power(self, op: Operation, x: Series, y: Series) -> Series:
+        if op is ops.POWER and set(y) == {()} and abs(y[()]) <= _HIGHEST_EXPONENT:
+            return self._power(x, int(y[()]) if y[()].denominator == 1 else y[()])
+        rest = self._factored(x)[1]
+        if self._sign_of_limit(rest) <= 0:
+            return self.opaque(op, x, y)
+        self._writer.require_positive(self._writer.node(rest))
+        return self._exp(self._product(y, self._log(x)))
+
+    def _power(self, x: Series, exponent: Exponent) -> Series:
+        """(m·r)^p = m^p·r^p for m > 0, and both sides have the same domain. p is not 0."""
+        if not x:
+            if exponent < 0:
+                raise UndefinedError
+            return x
+        is_whole = isinstance(exponent, int)
+        if isinstance(exponent, int) and 0 < exponent <= _HIGHEST_PRODUCT:
+            return reduce(self._product, [x] * exponent)
+        lead, rest = self._factored(x)
+        sign, p = self._sign_of_limit(rest), self._graph.constant(exponent)
+        if rest != series.limit(rest) and (sign > 0 or (sign and is_whole)):
+            result = self._taylor(ops.POWER, rest, exponent)
+        else:
+            base = self._writer.node(rest)
+            result = self.atom(self._writer.do(ops.POWER, base, p))
+            if is_whole and len(rest) == 1:
+                ((monomial, coefficient),) = rest.items()
+                result = {series.raised(monomial, exponent): coefficient**exponent}
+            elif base not in self._graph.constants:
+                result = series.symbol(base, exponent)
+        return scaled(result, 1, series.raised(lead, exponent))
+
+    def _log(self, x: Series) -> Series:
+        """log(t^a·r) = log r − a·L."""
+        if not x:
+            raise UndefinedError
+        lead, rest = self._factored(x)
+        if not self._writer.are_coordinates(lead):
+            return self.opaque(ops.LOG, x)
+        logarithms = (scaled(series.symbol(series.logarithm_of(t)), -a) for t, a in lead)
+        return total(self._smooth(ops.LOG, rest), *logarithms)
+
+    def _exp(self, x: Series) -> Series:
+        """Where x has a pole, its exponential is a new scale or the reciprocal of one."""
+        lead = series.leading(x)
+        if len(lead) == 1 and lead[0][1] < 0 and self._writer.are_coordinates(lead):
+            rest = self._factored(x)[1]
+            if sign := self._sign_of_limit(rest) or self._sign_of_coefficients(rest):
+                decay = Decay(self._writer.node(scaled(rest, sign)), lead[0][0], -lead[0][1])
+                return series.symbol(self._writer.decay(decay), -sign)
+        return self._smooth(ops.EXP, x)
+
+    def _sign_of_coefficients(self, x: Series) -> int:
+        """A guess at the sign of x, which is right if its atoms are positive."""
+        signs = {1 if coefficient > 0 else -1 for coefficient in series.limit(x).values()}
+        return signs.pop() if len(signs) == 1 else 0
+
+    def _smooth(self, op: Operation, x: Series) -> Series:
+        start = series.limit(x)
+        if x == start:
+            return self._value(op, x)
+        if any(map(series.growing, x)) or not (op in _ENTIRE or self._is_smooth_at(op, start)):
+            return self.opaque(op, x)
+        return self._taylor(op, x)
+
+    def _is_smooth_at(self, op: Operation, x: Series) -> bool:
+        if (node := self._writer.node(x)) not in self._graph.constants:
+            return False
+        tape = Tape(self._graph, [self._graph.operation(op, node)])
+        return bool(tape.evaluate(Interval.entire((1, 0)))[1].item() >= Grade.SMOOTH)
+
+    def _value(self, op: Operation, x: Series) -> Series:
+        """Intervals cannot tell that the sine of π is 0."""
+        angle = ((self._graph.constant(pi), 1),)
+        if op in (ops.SIN, ops.COS) and set(x) <= {angle}:
+            turns, q = divmod(x.get(angle, Fraction(0)) + _HALF * (op is ops.COS), 1)
+            if q in _SINES:
+                return rational(-_SINES[q] if turns % 2 else _SINES[q])
+        return self.opaque(op, x)
+
+    def _taylor(self, op: Operation, x: Series, *fixed: Exponent) -> Series:
+        """φ(a + h) = Σ φ⁽ᵏ⁾(a)·hᵏ/k! + φ⁽ⁿ⁾(a + θ·h)·hⁿ/n!, if φ is smooth from a to a + h."""
+        writer, start = self._writer, series.limit(x)
+        step = difference(x, start)
+        shift = writer.do(ops.MUL, writer.fraction(), writer.node(step))
+        between = writer.do(ops.ADD, writer.node(start), shift)
+        if op not in _ENTIRE:
+            arguments = between, *map(self._graph.constant, fixed)
+            writer.guards.add(self._graph.operation(op, *arguments))
+        template, derivatives = _derivatives(op, fixed, self._order)
+        twins, values = {0: between}, {0: start}
+        for node in template.needed_by(derivatives, given=twins):
+            if (inner := template.op(node)) is None:
+                (twins[node],) = substitute(template, [node], self._graph, {})
+                values[node] = self.atom(twins[node])
+            else:  # a plain product has a grade, which the chain rule's has not
+                inner, parts = ops.MUL if inner is ops.CHAIN else inner, template.nodes[node][1:]
+                twins[node] = writer.do(inner, *(twins[part] for part in parts))
+                values[node] = self.apply(inner, *(values[part] for part in parts))
+        result = self._remainder(twins[derivatives[-1]])
+        for k in reversed(range(self._order)):  # Horner's scheme
+            higher = scaled(self._product(step, result), Fraction(1, k + 1))
+            result = total(values[derivatives[k]], higher)
+        return result
+
+
+def _derivatives(op: Operation, fixed: tuple[Exponent, ...], order: int) -> tuple[Graph, list[int]]:
+    """The operation as a function of its first argument, and its derivatives up to this order."""
+    graph = Graph(1)
+    nodes = [graph.operation(op, 0, *map(graph.constant, fixed))]
+    for _ in range(order):
+        nodes += forward_sweep(graph, nodes[-1:], {0: graph.one})
+    return graph, nodes
