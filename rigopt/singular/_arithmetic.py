@@ -25,6 +25,7 @@ from ._writing import Decay, Writer
 _ENTIRE = {ops.EXP, ops.SIN, ops.COS, ops.SINH, ops.COSH, ops.TANH, ops.ATAN, ops.ASINH}
 _ENTIRE |= {ops.ERF, ops.ERFC}  # these are smooth on the whole line
 _PARTLY_SMOOTH = {ops.ASIN, ops.ACOS, ops.ACOSH, ops.GAMMA, ops.LGAMMA}
+_AT_ZERO = {ops.ERF: 0, ops.ERFC: 1}  # the intervals of the other functions are exact there
 _FEW_TERMS, _MANY_TERMS = 10, 40  # beyond these, first the high terms are joined, and then all
 _HIGHEST_PRODUCT = 4  # a higher power is not multiplied out
 _HIGHEST_EXPONENT = 64  # beyond this, exact coefficients grow too long
@@ -77,6 +78,8 @@ class Arithmetic:
                 return self._product(x, self._power(y, -1))
             case ops.SQRT:
                 return self._power(x, _HALF)
+            case ops.CBRT if sign := self._sign(x):
+                return scaled(self._power(scaled(x, sign), Fraction(1, 3)), sign)
             case ops.HYPOT:
                 return self._power(total(self._product(x, x), self._product(y, y)), _HALF)
             case ops.POWER | ops.REAL_POWER:
@@ -102,6 +105,8 @@ class Arithmetic:
             case ops.SINH | ops.COSH if any(map(series.growing, x)):
                 mirrored = scaled(self._exp(scaled(x, -1)), 1 if op is ops.COSH else -1)
                 return scaled(total(self._exp(x), mirrored), _HALF)
+            case ops.ASIN | ops.ACOS | ops.ACOSH if series.limit(x) in (_ONE, rational(-1)):
+                return self._at_branch_point(op, x)
             case ops.SINC:
                 return self.apply(ops.DIV, self._smooth(ops.SIN, x), x)
             case ops.ABS | ops.SIGN | ops.LESS | ops.EQUAL | ops.MIN | ops.MAX:
@@ -109,6 +114,17 @@ class Arithmetic:
         if op in _ENTIRE or op in _PARTLY_SMOOTH:
             return self._smooth(op, x)
         return self.opaque(op, *arguments)
+
+    def _at_branch_point(self, op: Operation, x: Series) -> Series:
+        """acos x = 2·asin √((1 − x)/2) and acosh x = 2·asinh √((x − 1)/2), with the same domains."""
+        if op is ops.ACOSH:
+            root = self._power(scaled(difference(x, _ONE), _HALF), _HALF)
+            return scaled(self._smooth(ops.ASINH, root), 2)
+        end, half_turn = series.limit(x)[()], self.atom(self._graph.constant(pi))
+        root = self._power(scaled(difference(_ONE, scaled(x, end)), _HALF), _HALF)
+        arc = scaled(self._smooth(ops.ASIN, root), 2)
+        arc = arc if end > 0 else difference(half_turn, arc)
+        return arc if op is ops.ACOS else difference(scaled(half_turn, _HALF), arc)
 
     def _has_remainder(self, monomial: Monomial) -> bool:
         return any(name in self._remainders for name, _ in monomial)
@@ -162,13 +178,19 @@ class Arithmetic:
         constant = self._graph.constants.get(self._writer.node(series.limit(x)))
         return 0 if constant is None else (constant.lo > 0) - (constant.hi < 0)
 
-    def _piecewise(self, op: Operation, x: Series, y: Series | None = None) -> Series:
-        """The piece is chosen by a sign, which a positive factor does not change."""
-        lead, rest = self._factored(x if y is None else difference(x, y))
+    def _sign(self, x: Series) -> int:
+        """The sign that x has near the place, which a guard then checks; or else 0."""
+        rest = self._factored(x)[1]
         if sign := self._sign_of_limit(rest):
             self._writer.require_positive(self._writer.node(scaled(rest, sign)))
-        elif rest:
+        return sign
+
+    def _piecewise(self, op: Operation, x: Series, y: Series | None = None) -> Series:
+        """A sign chooses the piece."""
+        gap = x if y is None else difference(x, y)
+        if not (sign := self._sign(gap)) and gap:
             if op is ops.ABS:
+                lead, rest = self._factored(x)
                 return scaled(self.opaque(op, rest), 1, lead)
             return self.opaque(op, x) if y is None else self.opaque(op, x, y)
         if y is None:
@@ -180,10 +202,8 @@ class Arithmetic:
     def _general_power(self, op: Operation, x: Series, y: Series) -> Series:
         if op is ops.POWER and set(y) == {()} and abs(y[()]) <= _HIGHEST_EXPONENT:
             return self._power(x, int(y[()]) if y[()].denominator == 1 else y[()])
-        rest = self._factored(x)[1]
-        if self._sign_of_limit(rest) <= 0:
+        if self._sign(x) <= 0:
             return self.opaque(op, x, y)
-        self._writer.require_positive(self._writer.node(rest))
         return self._exp(self._product(y, self._log(x)))
 
     def _power(self, x: Series, exponent: Exponent) -> Series:
@@ -199,6 +219,8 @@ class Arithmetic:
         sign, p = self._sign_of_limit(rest), self._graph.constant(exponent)
         if rest != series.limit(rest) and (sign > 0 or (sign and is_whole)):
             result = self._taylor(ops.POWER, rest, exponent)
+        elif set(rest) == {()} and (root := _rational_root(rest[()], exponent.denominator)):
+            result = rational(root**exponent.numerator)
         else:
             base = self._writer.node(rest)
             result = self.atom(self._writer.do(ops.POWER, base, p))
@@ -250,6 +272,8 @@ class Arithmetic:
 
     def _value(self, op: Operation, x: Series) -> Series:
         """Intervals cannot tell that the sine of π is 0."""
+        if not x and op in _AT_ZERO:
+            return rational(_AT_ZERO[op])
         angle = ((self._graph.constant(pi), 1),)
         if op in (ops.SIN, ops.COS) and set(x) <= {angle}:
             turns, q = divmod(x.get(angle, Fraction(0)) + _HALF * (op is ops.COS), 1)
@@ -281,6 +305,13 @@ class Arithmetic:
             higher = scaled(self._product(step, result), Fraction(1, k + 1))
             result = total(values[derivatives[k]], higher)
         return result
+
+
+def _rational_root(x: Fraction, degree: int) -> Fraction | None:
+    if x <= 0 or degree > _HIGHEST_EXPONENT or max(x.numerator, x.denominator) > 2**53:
+        return None
+    root = Fraction(*(round(part ** (1 / degree)) for part in x.as_integer_ratio()))
+    return root if root**degree == x else None
 
 
 def _derivatives(op: Operation, fixed: tuple[Exponent, ...], order: int) -> tuple[Graph, list[int]]:

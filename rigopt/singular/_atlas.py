@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain, islice, product
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from rigopt.model._box import Box
 from rigopt.rules import _operations as ops
 from rigopt.rules._span import Grade
 
-from ._charts import Chart, Coordinate, Flags, Pieces
+from ._charts import Chart, Flags, Pieces
+from ._cover import Choice, cover
 from ._places import Place, critical_factors, exact_zeros, value_at
 
 # A place is looked for in a box that is this small beside the search box. The other steps mostly
@@ -27,11 +28,10 @@ from ._places import Place, critical_factors, exact_zeros, value_at
 _SMALL = (2.0**-7, 2.0**-11, 2.0**-16, 2.0**-22)
 # Cancellation spoils plain intervals up to about this far from a place, and rounding up to this.
 _NEAR, _VERY_NEAR = 2.0**-2, 2.0**-14
-_MOST_PLACES, _MOST_CHARTS, _CHARTS_PER_BOX = 64, 400, 64
+_MOST_PLACES, _MOST_CHARTS, _CHARTS_PER_BOX = 64, 400, 80
 # Work, in instructions of a tape: most of it is Python's.
 _NODE_WORK, _CALL_WORK, _SEARCH_WORK = 20_000, 300_000, 1_000_000
 
-Choice = tuple[Coordinate, ...]
 
 
 class Enclosure(NamedTuple):
@@ -147,51 +147,25 @@ class Atlas:
                 yield group, self._compatible([places[i] for i in chosen[order]])
 
     def _compatible(self, places: list[Place]) -> list[Place]:
-        """Each node can have one centre, and belong to one point. Earlier places come first."""
+        """A node can have only one centre, and cannot be a centre too. Earlier places come first."""
         chosen: list[Place] = []
         centres: dict[int, int] = {}
         for place in places:
             pairs = dict(zip(*place, strict=True))
-            in_points = {node for other in chosen if len(other.nodes) > 1 for node in other.nodes}
+            joined = pairs | centres
             is_needless = self._is_surface(place) and any(
                 place.nodes[0] in self.places[other] for other in chosen
             )
-            clashes = any(centres.get(node, centre) != centre for node, centre in pairs.items())
-            if not (is_needless or clashes or (len(pairs) > 1 and in_points & set(pairs))):
+            fits = pairs.items() <= joined.items() and joined.keys().isdisjoint(joined.values())
+            if fits and not is_needless:
                 chosen.append(place)
-                centres |= pairs
+                centres = joined
         return chosen
-
-    def _choices(self, places: list[Place], offsets: dict[int, Interval]) -> Iterator[Choice]:
-        """Charts that between them hold every point of the boxes that is in the domain."""
-        faces = {place.nodes[0]: place for place in places if len(place.nodes) == 1}
-
-        def sides(node: int) -> list[int]:
-            return [-1] * bool(offsets[node].lo.min() < 0) + [1] * bool(offsets[node].hi.max() > 0)
-
-        def options(node: int, centre: int, pivot: int | None = None) -> list[Coordinate]:
-            if node not in faces:
-                return [Coordinate(node, centre, None, pivot)]
-            signs = sides(node) + [0] * (not self._is_outside[faces[node]])
-            return [Coordinate(node, centre, sign, pivot) for sign in signs]
-
-        def around(place: Place) -> Iterator[Choice]:
-            pairs = list(zip(*place, strict=True))
-            for pivot, centre in pairs:
-                others = [options(*pair, pivot) for pair in pairs if pair[0] != pivot]
-                yield from product([Coordinate(pivot, centre, s) for s in sides(pivot)], *others)
-            if not self._is_outside[place]:
-                yield tuple(Coordinate(*pair, 0) for pair in pairs)
-
-        points = [place for place in places if len(place.nodes) > 1]
-        alone = [p for p in faces.values() if not any(p.nodes[0] in q.nodes for q in points)]
-        for parts in product(*map(around, points + alone)):
-            yield tuple(sorted(chain(*parts), key=lambda coordinate: coordinate.node))
 
     def _enclose_around(self, places: list[Place], boxes: Interval) -> Enclosure | None:
         pairs = {pair for place in places for pair in zip(*place, strict=True)}
         offsets = {node: self._offsets(node, centre, boxes) for node, centre in pairs}
-        choices = list(islice(self._choices(places, offsets), _CHARTS_PER_BOX + 1))
+        choices = list(islice(cover(places, self._is_outside, offsets), _CHARTS_PER_BOX + 1))
         if len(choices) > _CHARTS_PER_BOX or len({*self._charts, *choices}) > _MOST_CHARTS:
             return None
         shape = len(boxes), len(self._system)
@@ -230,7 +204,7 @@ class Atlas:
     def _hints(self, places: list[Place], boxes: Interval, smears: Floats) -> Floats:
         """The variables of the places share what the scales and the directions leave open."""
         is_involved = np.zeros(boxes.shape[1], bool)
-        for node in chain(*(place.nodes for place in places)):
+        for node in chain(*(place.nodes + place.centres for place in places)):
             is_involved[self._tape(node).variables] = True
         shared = smears[:, -1] + smears[:, :-1] @ is_involved
         widths = np.minimum(boxes.width, 1e100) * is_involved

@@ -25,20 +25,23 @@ Flags = NDArray[np.bool_]
 
 _ORDERS = (2, 5, 9)  # of Taylor's formula: the next is tried if too much has cancelled
 _EXACT_ORDERS = 3  # with fewer, a remainder would hide whether the limit is a local extremum
-_SLICES, _SLICED = 8, 2  # a box at a point holds all directions, however small it is
+# A box at a point holds all directions, however small it is, so we cut them into about so many
+# slices: few to show a sign, and many to bound an objective.
+_SLICES = (64, 4096)
+_WIDE = 0.5  # of a range of directions that is worth slicing
 _POSITIVE, _UNIT = Interval(0, np.inf), Interval(-1, 1)
 
 
 class Coordinate(NamedTuple):
     """node = centre + sign·t with t > 0.
 
-    Around a point, one coordinate is the `pivot`: the one farthest from its centre. The offsets of
-    the others are multiplied by its t. Those that have no sign are centre + t·u with |u| ≤ 1, and
-    u takes the place of their variable.
+    Around a point, a coordinate may have a `pivot`: an earlier one that is at least as far from its
+    centre. Its offset is then multiplied by that distance, and t ≤ 1. If it has no sign, its offset
+    is u times that distance, where |u| ≤ 1 and u takes the place of its variable.
     """
 
     node: int
-    centre: int  # a constant node
+    centre: int  # a node too
     sign: int | None
     pivot: int | None = None  # a node
 
@@ -57,12 +60,12 @@ def _expanded(
     graph: Graph, outputs: Sequence[int], coordinates: Sequence[Coordinate], order: int
 ) -> tuple[Expansion, list[series.Series | None]]:
     expansion = Expansion(graph, len(coordinates), order)
-    scales = {c.node: series.symbol(series.small(i)) for i, c in enumerate(coordinates)}
-    for node, centre, sign, pivot in coordinates:
-        offset = series.symbol(node) if sign is None else series.scaled(scales[node], sign)
-        if pivot is not None:
-            offset = series.product(offset, scales[pivot])
-        expansion.give(node, series.total(expansion.constant(centre), offset))
+    sizes: dict[int | None, series.Series] = {None: series.rational(1)}
+    for i, (node, centre, sign, pivot) in enumerate(coordinates):
+        own = series.symbol(node if sign is None else series.small(i))
+        sizes[node] = series.product(own, sizes[pivot])
+        offset = series.scaled(sizes[node], 1 if sign is None else sign)
+        expansion.give(node, series.total(expansion.centre(centre), offset))
     return expansion, expansion.of(outputs)
 
 
@@ -90,7 +93,7 @@ class Chart:
 
     def enclose(self, boxes: Interval, offsets: dict[int, Interval], slopes: bool) -> Pieces:
         """`offsets` enclose node − centre. With `slopes`, the last output gets a mean-value form."""
-        owners, variables, scales = self._pieces(boxes, offsets)
+        owners, variables, scales = self._pieces(boxes, offsets, _SLICES[slopes])
         inputs = _side_by_side(variables, self._factors.evaluate(scales)[0])
         found, grades = self._tape.evaluate(inputs)
         m, smears = self._count, np.zeros((len(owners), boxes.shape[1] + 1))
@@ -116,18 +119,17 @@ class Chart:
         return form, np.where(is_continuous[:, None] & np.isfinite(smears), smears, 0.0)
 
     def _pieces(
-        self, boxes: Interval, offsets: dict[int, Interval]
+        self, boxes: Interval, offsets: dict[int, Interval], slices: int
     ) -> tuple[Ints, Interval, Interval]:
         """The boxes that reach into the chart, with the ranges of its variables and of each t."""
-        ranges = {c.node: offsets[c.node] for c in self._coordinates}
-        for node, _, sign, pivot in self._coordinates:
-            if pivot is None:
-                others = [offsets[c.node].mig for c in self._coordinates if c.pivot == node]
-                nearest = np.max([np.zeros(len(boxes)), *others], axis=0)
-                ranges[node] = _signed(ranges[node], sign) & (point(nearest) + _POSITIVE)
-        for node, _, sign, pivot in self._coordinates:
+        sizes = {c.node: _signed(offsets[c.node], c.sign) for c in self._coordinates}
+        for node, _, _, pivot in reversed(self._coordinates):
             if pivot is not None:
-                ranges[node] = _signed(ranges[node] / ranges[pivot] & _UNIT, sign)
+                sizes[pivot] &= abs(sizes[node]) + _POSITIVE
+        ranges = {
+            node: sizes[node] if pivot is None else sizes[node] / sizes[pivot] & _UNIT
+            for node, _, _, pivot in self._coordinates
+        }
         reaches = [
             ranges[c.node].hi > 0 if c.sign else ~ranges[c.node].is_empty for c in self._coordinates
         ]
@@ -136,13 +138,27 @@ class Chart:
         directions = [c.node for c in self._coordinates if c.sign is None]
         for node in directions:
             lo[:, node], hi[:, node] = ranges[node].lo[owners], ranges[node].hi[owners]
-        for node in directions[:_SLICED]:
-            cuts = np.linspace(lo[:, node], hi[:, node], _SLICES + 1, axis=1)
-            cuts = np.sort(cuts, axis=1)  # linspace keeps both ends, so the slices cover the side
-            owners, lo, hi = (np.repeat(x, _SLICES, axis=0) for x in (owners, lo, hi))
-            lo[:, node], hi[:, node] = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        if directions:
+            rows, lo, hi = _sliced(lo, hi, directions, slices)
+            owners = owners[rows]
         scales = _side_by_side(*ranges.values())[owners]
         return owners, from_bounds(lo, hi), scales
+
+
+def _sliced(lo: Floats, hi: Floats, sides: list[int], count: int) -> tuple[Ints, Floats, Floats]:
+    """Parts that cover some boxes, each with the number of its box. Only wide sides are cut."""
+    rows, widths = np.arange(len(lo)), (hi - lo)[:, sides]
+    is_wide = widths >= _WIDE
+    cuts = max(1, int((count / max(1, is_wide.any(axis=1).sum())) ** (1 / len(sides))))
+    for side, flags in zip(sides, is_wide.T, strict=True):
+        counts = np.where(flags[rows], cuts, 1)
+        index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        rows, lo, hi, counts = (np.repeat(x, counts, axis=0) for x in (rows, lo, hi, counts))
+        # Neighbours compute their common end alike, and the outer ends stay as they are.
+        a, b = lo[:, side].copy(), hi[:, side].copy()
+        ends = (np.where(k == counts, b, a + (b - a) * (k / counts)) for k in (index, index + 1))
+        lo[:, side], hi[:, side] = ends
+    return rows, lo, hi
 
 
 def _side_by_side(*columns: Interval) -> Interval:

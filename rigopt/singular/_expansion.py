@@ -11,7 +11,7 @@ from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
 from ._arithmetic import Arithmetic, UndefinedError
-from ._series import Series, rational
+from ._series import Series, rational, symbol
 from ._writing import Writer
 
 _DEEPEST_CONSTANT = 8  # a constant that was folded in more steps is just an atom
@@ -32,7 +32,11 @@ class Expansion:
         self._known[node] = value
         self._moving.add(node)
 
-    def constant(self, node: int, depth: int = 0) -> Series:
+    def centre(self, node: int) -> Series:
+        """A constant, or a variable that is not given."""
+        return self._constant(node) if node in self._old.constants else symbol(node)
+
+    def _constant(self, node: int, depth: int = 0) -> Series:
         """A folded constant is unfolded, so that 2·π is known to be twice π."""
         lo, hi, exact = self._old.constants[node]
         key, new = self._keys.get(node), self.writer.graph
@@ -42,7 +46,7 @@ class Expansion:
             return self.arithmetic.atom(new.constant(pi))
         if isinstance(key, tuple) and key[0] == "value of" and depth < _DEEPEST_CONSTANT:
             code, *arguments = self._old.nodes[key[1]]
-            parts = (self.constant(argument, depth + 1) for argument in arguments)
+            parts = (self._constant(argument, depth + 1) for argument in arguments)
             return self.arithmetic.apply(ops.OPERATIONS[code], *parts)
         return self.arithmetic.atom(new.enclosed(("constant", node), lo, hi))
 
@@ -55,7 +59,7 @@ class Expansion:
                 with suppress(UndefinedError):
                     self._known[node] = self._operation(op, node)
             elif node in old.constants:
-                self._known[node] = self.constant(node)
+                self._known[node] = self._constant(node)
             else:
                 self._known[node] = self.arithmetic.atom(self.writer.graph.inputs[node])
         return [self._known[output] for output in outputs]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import islice, product
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from ._series import Series
 
 _LOGARITHMS = {ops.LOG, ops.LOG2, ops.LOG10, ops.REAL_POWER}
 _ZERO_WITH_FIRST = {ops.NEG, ops.ABS, ops.SQUARE, ops.SQRT, ops.CBRT, ops.POWER, ops.DIV}
-_MOST_CENTRES = 8  # that are tried for one point
+_MOST_CENTRES = 4  # that are tried for one point
 _MOST_VARIABLES = 6  # of a point, which has two charts for each
 _PROBE = 2.0**-20  # how far from a zero we look for others, relative to its size
 
@@ -34,7 +34,8 @@ _PROBE = 2.0**-20  # how far from a zero we look for others, relative to its siz
 class Place(NamedTuple):
     """Where each node equals its centre.
 
-    One variable gives a face, and several give a point. Any other node gives a surface.
+    One variable gives a face, and several give a point (in those variables). A centre is a constant,
+    or for a diagonal another variable. A node that is no variable gives a surface.
     """
 
     nodes: tuple[int, ...]
@@ -73,29 +74,31 @@ def critical_factors(graph: Graph, outputs: Sequence[int], *, fused: bool) -> li
 def value_at(graph: Graph, outputs: Sequence[int], place: Place) -> list[Series | None]:
     expansion = Expansion(graph, 0, 0)
     for node, centre in zip(*place, strict=True):
-        expansion.give(node, expansion.constant(centre))
+        expansion.give(node, expansion.centre(centre))
     return expansion.of(outputs)
 
 
 def exact_zeros(graph: Graph, factor: int, box: Interval, whole: Interval) -> list[Place]:
-    """The faces, or else a point, at which a factor is exactly zero in a small part of a box."""
+    """The largest places at which a factor is exactly zero, in a small box within the `whole`."""
     tape = Tape(graph, [factor])
     box = tape.contract(box[None], Interval([0.0]), passes=8).boxes[0]
     variables = tuple(tape.variables.tolist())
     if box.is_empty.any() or len(variables) > _MOST_VARIABLES:
         return []
-    centres = [list(dict.fromkeys(_centres(graph, factor, box[v]))) for v in variables]
+    centres = {v: list(dict.fromkeys(_centres(graph, factor, box[v]))) for v in variables}
 
     def is_zero(place: Place) -> bool:
         return value_at(graph, [factor], place) == [{}]
 
-    faces = []
-    for variable, candidates in zip(variables, centres, strict=True):
-        faces += islice(filter(is_zero, (Place((variable,), (c,)) for c in candidates)), 1)
-    if faces or len(variables) == 1:
-        return faces
-    points = (Place(variables, each) for each in islice(product(*centres), _MOST_CENTRES))
-    return [p for p in islice(filter(is_zero, points), 1) if _is_isolated(graph, tape, p, whole)]
+    for count in range(1, len(variables) + 1):
+        found: list[Place] = []
+        for nodes in combinations(variables, count):
+            tried = islice(product(*(centres[v] for v in nodes)), _MOST_CENTRES)
+            found += islice(filter(is_zero, (Place(nodes, each) for each in tried)), 1)
+        if found := [p for p in found if count == 1 or _is_isolated(graph, tape, p, box, whole)]:
+            return found
+    diagonals = (Place((y,), (x,)) for x, y in combinations(variables, 2))
+    return list(filter(is_zero, diagonals))
 
 
 def _simplest(lo: float, hi: float, digits: int) -> Iterator[Fraction]:
@@ -119,9 +122,10 @@ def _centres(graph: Graph, factor: int, side: Interval) -> Iterator[int]:
                 yield signed
 
 
-def _is_isolated(graph: Graph, tape: Tape, place: Place, whole: Interval) -> bool:
+def _is_isolated(graph: Graph, tape: Tape, place: Place, box: Interval, whole: Interval) -> bool:
     """Whether the factor seems to have one sign around this zero, within the search box."""
-    variables, centre = list(place.nodes), np.nan_to_num(whole.mid)
+    variables, centre = list(place.nodes), box.mid
+    centre += _PROBE * np.sign(whole.mid - centre)  # off any smaller place
     centre[variables] = [graph.constants[node].lo for node in place.centres]
     steps = np.diag(_PROBE * np.minimum(1 + np.abs(centre), whole.width))[variables]
     probes = np.vstack([centre + steps, centre - steps])

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from rigopt.interval import Interval
-from rigopt.interval._interval import choose, point
+from rigopt.interval._interval import choose, point, replaced
 from rigopt.rules._span import Grade
-from rigopt.search.engine import Cells, Goal, Step, any_side, relative_widths
+from rigopt.search.engine import Cells, Flags, Goal, Step, any_side, relative_widths
 from rigopt.search.minimum._goal import MinimumGoal
 
 if TYPE_CHECKING:
@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
 G = TypeVar("G", bound=Goal)
 
-_LONGEST_TAPE = 2000  # an expansion runs in Python, and would take seconds beyond this
+_MOST_NODES = 2000  # an expansion runs in Python, and would take seconds beyond this
 _NARROW = 2.0**-7  # until a singular box has a side this narrow, the step is not even loaded
+_FLAT = 2.0**-46  # a relative width of some dozens of rounding errors
 # The step may always do this much work, and this share of the search's. It earns more by each
 # box that it settles.
 _ALLOWANCE, _SHARE, _REWARD = 150_000_000, 0.1, 1_000_000
@@ -35,8 +36,10 @@ class SingularExclusion(Step[G]):
     @classmethod
     def serves(cls, goal: G) -> bool:
         system = goal.system
-        is_short = len(system.tape) <= _LONGEST_TAPE and not system.graph.columns
-        return is_short and not goal.options.is_nested
+        if goal.options.is_nested or system.graph.columns:
+            return False
+        is_short = len(system.tape) <= _MOST_NODES  # which is quicker to tell
+        return is_short or len(system.graph.needed_by(system.nodes)) <= _MOST_NODES
 
     @cached_property
     def _atlas(self) -> Atlas:
@@ -75,18 +78,29 @@ class SingularBound(SingularExclusion[MinimumGoal]):
     def _bounded(self, cells: Cells, found: Enclosure) -> Cells:
         lower = found.values.lo[:, -1]
         is_best = np.isfinite(lower) & (lower >= cells.lower)
-        if not is_best.any():
-            return cells
-        cells = cells.hinted(found.hints * is_best[:, None], is_best)
         cells = cells.but(lower=np.maximum(cells.lower, lower))
-        x = np.nan_to_num(cells.boxes.mid) if cells.at_point is None else cells.point
-        # As in `Incumbent.evaluate`, each thin box holds x and a point of the search box.
-        inside = self.goal.box.feasible(x)
-        at_points = self._atlas.enclose(inside | point(x))
-        values = choose(at_points.is_feasible, at_points.values[:, -1], Interval.entire())
-        if values.hi[best := values.hi.argmin()] < self.goal.cutoff:
-            self.goal.incumbent.learn(values.hi[best], inside[best].mid, values[best])
-        return cells if cells.at_point is None else cells.but(at_point=cells.at_point & values)
+        if not (is_best := is_best & (lower <= self.goal.cutoff)).any():
+            return cells
+        cells = self._with_points(cells.hinted(found.hints * is_best[:, None], is_best), is_best)
+        if not self.goal.locating or self.goal.box.integers:
+            return cells
+        # Where the objective is constant to rounding errors, no split tells a minimiser apart.
+        is_flat = is_best & (found.values.hi[:, -1] - lower <= _FLAT * np.abs(lower))
+        self.goal.stuck.put(cells.where(is_flat), self.goal.cutoff)
+        return cells.but(lower=np.where(is_flat, np.inf, cells.lower))
+
+    def _with_points(self, cells: Cells, chosen: Flags) -> Cells:
+        """As in `Incumbent.evaluate`, each point is joined to one that is in the search box."""
+        goal, rows = self.goal, np.flatnonzero(chosen)
+        x = np.nan_to_num(cells.boxes.mid if cells.at_point is None else cells.point)[rows]
+        inside = goal.box.feasible(x)
+        found = self._atlas.enclose(inside | point(x))
+        values = choose(found.is_feasible, found.values[:, -1], Interval.entire())
+        if values.hi[best := values.hi.argmin()] < goal.cutoff:
+            goal.incumbent.learn(values.hi[best], inside[best].mid, values[best])
+        if cells.at_point is None:
+            return cells
+        return cells.but(at_point=replaced(cells.at_point, rows, cells.at_point[rows] & values))
 
 
 def _singular(cells: Cells) -> Interval:
