@@ -16,7 +16,8 @@ def multiples_of_pi(graph: Graph) -> dict[int, Fraction]:
         if key == "pi":
             found[node] = Fraction(1)
         elif isinstance(key, tuple) and key[0] == "value of":
-            if (multiple := _folded(graph, key[1], found)) is not None:
+            multiple = _folded(graph, key[1], found)
+            if multiple is not None:
                 found[node] = multiple
     return found
 

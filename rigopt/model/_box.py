@@ -95,7 +95,9 @@ class Box:
     def sides(self) -> list[Side]:
         rows = np.array([self.outer.lo, self.inner_lo, self.inner_hi, self.outer.hi]).T.tolist()
         angles = self.angles or [(None, None)] * len(rows)
-        return [Side(row, self.fixed.get(i), self.exact[i], angles[i]) for i, row in enumerate(rows)]
+        return [
+            Side(row, self.fixed.get(i), self.exact[i], angles[i]) for i, row in enumerate(rows)
+        ]
 
     def with_integers(self, positions: Iterable[int]) -> Box:
         """These variables are integer too, with their bounds rounded inward.

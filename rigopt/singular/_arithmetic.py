@@ -6,14 +6,14 @@ Nothing is neglected: Taylor's remainder, and whatever else has no expansion, be
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from fractions import Fraction
 from functools import reduce
 
 from rigopt.ad._symbolic import forward_sweep
-from rigopt.expr._graph import Graph
+from rigopt.expr._graph import MAX_EXACT_BITS, Graph, GraphTooLargeError
 from rigopt.expr._simplify import substitute
-from rigopt.expr._tape import Tape
-from rigopt.interval import Interval, pi
+from rigopt.interval import pi
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 from rigopt.rules._span import Grade
@@ -27,12 +27,18 @@ _ENTIRE |= {ops.ERF, ops.ERFC}  # these are smooth on the whole line
 _PARTLY_SMOOTH = {ops.ASIN, ops.ACOS, ops.ACOSH, ops.GAMMA, ops.LGAMMA}
 _AT_ZERO = {ops.ERF: 0, ops.ERFC: 1}  # the intervals of the other functions are exact there
 _FEW_TERMS, _MANY_TERMS = 10, 40  # beyond these, first the high terms are joined, and then all
+_MOST_TERMS = 6000  # in all products together, which then take a tenth of a second
 _HIGHEST_PRODUCT = 4  # a higher power is not multiplied out
 _HIGHEST_EXPONENT = 64  # beyond this, exact coefficients grow too long
 _HALF = Fraction(1, 2)
 _ONE = rational(1)
 # The rational values of sin(q·π) for 0 ≤ q < 1.
-_SINES = {Fraction(0): Fraction(0), Fraction(1, 6): _HALF, _HALF: Fraction(1), Fraction(5, 6): _HALF}
+_SINES = {
+    Fraction(0): Fraction(0),
+    Fraction(1, 6): _HALF,
+    _HALF: Fraction(1),
+    Fraction(5, 6): _HALF,
+}
 
 
 class UndefinedError(ArithmeticError):
@@ -40,13 +46,15 @@ class UndefinedError(ArithmeticError):
 
 
 class Arithmetic:
-    """Taylor's formula is taken to the given `order`.
+    """Taylor's formula is taken to the given `order`. The scales that are `ratios` may be as large
+    as 1, so it is not taken in those alone.
 
     The operations so far are all defined at a point with positive scales if the `conditions` are.
     """
 
-    def __init__(self, writer: Writer, order: int) -> None:
-        self._writer, self._graph, self._order = writer, writer.graph, order
+    def __init__(self, writer: Writer, order: int, ratios: Collection[int] = ()) -> None:
+        self._ratios, self.terms = set(ratios), 0  # the latter counts those multiplied out
+        self.writer, self._graph, self._order = writer, writer.graph, order
         self.conditions: set[int] = set()
         self._remainders: set[int] = set()
         self.has_lost_lead = False  # some divisor has cancelled down to its remainder
@@ -58,7 +66,7 @@ class Arithmetic:
         return series.symbol(node)
 
     def opaque(self, op: Operation, *arguments: Series) -> Series:
-        return self.atom(self._writer.do(op, *map(self._writer.node, arguments)))
+        return self.atom(self.writer.do(op, *map(self.writer.node, arguments)))
 
     def exact_orders(self, x: Series) -> Exponent:
         """How far the first remainder is behind the leading term."""
@@ -116,7 +124,7 @@ class Arithmetic:
         return self.opaque(op, *arguments)
 
     def _at_branch_point(self, op: Operation, x: Series) -> Series:
-        """acos x = 2·asin √((1 − x)/2) and acosh x = 2·asinh √((x − 1)/2), with the same domains."""
+        """acos x = 2·asin √((1 − x)/2) and acosh x = 2·asinh √((x − 1)/2), on the same domains."""
         if op is ops.ACOSH:
             root = self._power(scaled(difference(x, _ONE), _HALF), _HALF)
             return scaled(self._smooth(ops.ASINH, root), 2)
@@ -135,7 +143,7 @@ class Arithmetic:
 
     def _factored(self, x: Series) -> tuple[Monomial, Series]:
         self.has_lost_lead |= self.exact_orders(x) <= 0
-        return self._writer.factored(x)
+        return self.writer.factored(x)
 
     def _bundled(self, x: Series) -> Series:
         """t²·(1 + u²) with one atom for the sum, which then cancels in a quotient."""
@@ -144,10 +152,13 @@ class Arithmetic:
             return self._shortened(x)
         if any(map(self._has_remainder, x)):
             return x
-        node = self._writer.node(scaled(x, 1, series.raised(lead, -1)))
+        node = self.writer.node(scaled(x, 1, series.raised(lead, -1)))
         return x if node in self._graph.constants else scaled(self.atom(node), 1, lead)
 
     def _product(self, x: Series, y: Series) -> Series:
+        self.terms += len(x) * len(y)
+        if self.terms > _MOST_TERMS or max(_bits(x), _bits(y)) > MAX_EXACT_BITS:
+            raise GraphTooLargeError("the expansion is too long")
         return self._shortened(series.product(x, y))
 
     def _shortened(self, x: Series) -> Series:
@@ -168,21 +179,27 @@ class Arithmetic:
                 capped = tuple(factor for factor in capped if factor[1])
                 groups[capped][series.times(monomial, series.raised(capped, -1))] = coefficient
         joined = (
-            scaled(self._remainder(self._writer.node(terms)), 1, scales)
+            scaled(self._remainder(self.writer.node(terms)), 1, scales)
             for scales, terms in groups.items()
         )
         return total(kept, *joined)
 
     def _sign_of_limit(self, x: Series) -> int:
-        """0 unless the limit of this bounded series is a constant of known sign."""
-        constant = self._graph.constants.get(self._writer.node(series.limit(x)))
-        return 0 if constant is None else (constant.lo > 0) - (constant.hi < 0)
+        """0 unless the limit of this bounded series has one sign on all of the domain."""
+        values, _ = self.writer.survey(self.writer.node(series.limit(x)))
+        return int(values.lo > 0) - int(values.hi < 0)
+
+    def _is_near_limit(self, x: Series) -> bool:
+        """Whether it has terms beside its limit, and all of them are small."""
+        steps = [{name for name, _ in series.scales_of(monomial)} for monomial in x]
+        is_small = all(not names <= self._ratios for names in steps if names)
+        return any(steps) and is_small and not any(map(series.growing, x))
 
     def _sign(self, x: Series) -> int:
         """The sign that x has near the place, which a guard then checks; or else 0."""
         rest = self._factored(x)[1]
         if sign := self._sign_of_limit(rest):
-            self._writer.require_positive(self._writer.node(scaled(rest, sign)))
+            self.writer.require_positive(self.writer.node(scaled(rest, sign)))
         return sign
 
     def _piecewise(self, op: Operation, x: Series, y: Series | None = None) -> Series:
@@ -217,14 +234,16 @@ class Arithmetic:
             return reduce(self._product, [x] * exponent)
         lead, rest = self._factored(x)
         sign, p = self._sign_of_limit(rest), self._graph.constant(exponent)
-        if rest != series.limit(rest) and (sign > 0 or (sign and is_whole)):
+        if not is_whole and sign < 0 and self._sign(x) < 0:
+            raise UndefinedError
+        if sign and self._is_near_limit(rest):
             result = self._taylor(ops.POWER, rest, exponent)
         elif set(rest) == {()} and (root := _rational_root(rest[()], exponent.denominator)):
             result = rational(root**exponent.numerator)
         else:
-            base = self._writer.node(rest)
-            result = self.atom(self._writer.do(ops.POWER, base, p))
-            if is_whole and len(rest) == 1:
+            base = self.writer.node(rest)
+            result = self.atom(self.writer.do(ops.POWER, base, p))
+            if is_whole and len(rest) == 1 and _bits(rest) * abs(exponent) <= MAX_EXACT_BITS:
                 ((monomial, coefficient),) = rest.items()
                 result = {series.raised(monomial, exponent): coefficient**exponent}
             elif base not in self._graph.constants:
@@ -236,7 +255,7 @@ class Arithmetic:
         if not x:
             raise UndefinedError
         lead, rest = self._factored(x)
-        if not self._writer.are_coordinates(lead):
+        if not self.writer.are_coordinates(lead):
             return self.opaque(ops.LOG, x)
         logarithms = (scaled(series.symbol(series.logarithm_of(t)), -a) for t, a in lead)
         return total(self._smooth(ops.LOG, rest), *logarithms)
@@ -244,11 +263,11 @@ class Arithmetic:
     def _exp(self, x: Series) -> Series:
         """Where x has a pole, its exponential is a new scale or the reciprocal of one."""
         lead = series.leading(x)
-        if len(lead) == 1 and lead[0][1] < 0 and self._writer.are_coordinates(lead):
+        if len(lead) == 1 and lead[0][1] < 0 and self.writer.are_coordinates(lead):
             rest = self._factored(x)[1]
             if sign := self._sign_of_limit(rest) or self._sign_of_coefficients(rest):
-                decay = Decay(self._writer.node(scaled(rest, sign)), lead[0][0], -lead[0][1])
-                return series.symbol(self._writer.decay(decay), -sign)
+                decay = Decay(self.writer.node(scaled(rest, sign)), lead[0][0], -lead[0][1])
+                return series.symbol(self.writer.decay(decay), -sign)
         return self._smooth(ops.EXP, x)
 
     def _sign_of_coefficients(self, x: Series) -> int:
@@ -260,15 +279,13 @@ class Arithmetic:
         start = series.limit(x)
         if x == start:
             return self._value(op, x)
-        if any(map(series.growing, x)) or not (op in _ENTIRE or self._is_smooth_at(op, start)):
-            return self.opaque(op, x)
-        return self._taylor(op, x)
+        if self._is_near_limit(x) and (op in _ENTIRE or self._is_smooth_at(op, start)):
+            return self._taylor(op, x)
+        return self.opaque(op, x)
 
     def _is_smooth_at(self, op: Operation, x: Series) -> bool:
-        if (node := self._writer.node(x)) not in self._graph.constants:
-            return False
-        tape = Tape(self._graph, [self._graph.operation(op, node)])
-        return bool(tape.evaluate(Interval.entire((1, 0)))[1].item() >= Grade.SMOOTH)
+        _, grade = self.writer.survey(self._graph.operation(op, self.writer.node(x)))
+        return grade >= Grade.SMOOTH
 
     def _value(self, op: Operation, x: Series) -> Series:
         """Intervals cannot tell that the sine of π is 0."""
@@ -283,7 +300,7 @@ class Arithmetic:
 
     def _taylor(self, op: Operation, x: Series, *fixed: Exponent) -> Series:
         """φ(a + h) = Σ φ⁽ᵏ⁾(a)·hᵏ/k! + φ⁽ⁿ⁾(a + θ·h)·hⁿ/n!, if φ is smooth from a to a + h."""
-        writer, start = self._writer, series.limit(x)
+        writer, start = self.writer, series.limit(x)
         step = difference(x, start)
         shift = writer.do(ops.MUL, writer.fraction(), writer.node(step))
         between = writer.do(ops.ADD, writer.node(start), shift)
@@ -305,6 +322,10 @@ class Arithmetic:
             higher = scaled(self._product(step, result), Fraction(1, k + 1))
             result = total(values[derivatives[k]], higher)
         return result
+
+
+def _bits(x: Series) -> int:
+    return max(((c.numerator * c.denominator).bit_length() for c in x.values()), default=0)
 
 
 def _rational_root(x: Fraction, degree: int) -> Fraction | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rigopt.ad._system import System
 from rigopt.expr._angles import multiples_of_pi
+from rigopt.expr._graph import GraphTooLargeError
 from rigopt.expr._simplify import apply
 from rigopt.expr._tape import Tape
 from rigopt.interval import Interval
@@ -30,8 +31,7 @@ _SMALL = (2.0**-7, 2.0**-11, 2.0**-16, 2.0**-22)
 _NEAR, _VERY_NEAR = 2.0**-2, 2.0**-14
 _MOST_PLACES, _MOST_CHARTS, _CHARTS_PER_BOX = 64, 400, 80
 # Work, in instructions of a tape: most of it is Python's.
-_NODE_WORK, _CALL_WORK, _SEARCH_WORK = 20_000, 300_000, 1_000_000
-
+_NODE_WORK, _CALL_WORK, _SEARCH_WORK, _FAILED_WORK = 20_000, 300_000, 1_000_000, 50_000_000
 
 
 class Enclosure(NamedTuple):
@@ -46,7 +46,7 @@ class Atlas:
     def __init__(self, system: System, box: Box, *, has_objective: bool) -> None:
         self._system, self._box, self._has_objective = system, box, has_objective
         self._graph = graph = system.graph.copy()
-        graph.watch = lambda: system.graph.watch()  # noqa: PLW0108 (each run sets its own)
+        graph.watch = lambda: system.graph.watch()  # each run sets its own
         self._factors = critical_factors(graph, system.nodes, fused=not has_objective)
         self._factor_tape = Tape(graph, self._factors)
         self._failures = [0] * len(self._factors)
@@ -54,8 +54,8 @@ class Atlas:
         self._tapes: dict[tuple[int, int | None], Tape] = {}
         self._reaches: dict[tuple[int, int], Interval] = {}
         self._is_outside: dict[Place, bool] = {}  # of the domain
-        self._charts: dict[Choice, Chart] = {}
-        self.work = 0
+        self._charts: dict[Choice, Chart | None] = {}
+        self.work, self.allowance = 0, np.inf  # beyond that much work, no chart is made
 
     def explore(self, boxes: Interval) -> None:
         """Look for the places that make these boxes singular."""
@@ -124,7 +124,7 @@ class Atlas:
         return Interval(0.0 if lo == value else -np.inf, 0.0 if hi == value else np.inf)
 
     def _distances(self, place: Place, boxes: Interval) -> tuple[Floats, Floats]:
-        """To the nearest and to the farthest point of each box. Both are infinite if it has none."""
+        """To the nearest and to the farthest point of each box. Both are infinite if undefined."""
         offsets = [self._offsets(*pair, boxes) for pair in zip(*place, strict=True)]
         ends = np.max([[x.mig, x.mag] for x in offsets], axis=0)
         nearest, farthest = np.where(np.isnan(ends), np.inf, ends)
@@ -147,7 +147,7 @@ class Atlas:
                 yield group, self._compatible([places[i] for i in chosen[order]])
 
     def _compatible(self, places: list[Place]) -> list[Place]:
-        """A node can have only one centre, and cannot be a centre too. Earlier places come first."""
+        """A node has only one centre, and cannot be a centre too. Earlier places come first."""
         chosen: list[Place] = []
         centres: dict[int, int] = {}
         for place in places:
@@ -173,8 +173,10 @@ class Atlas:
         smears = np.zeros((len(boxes), boxes.shape[1] + 1))
         is_feasible = np.all([self._is_clear_of(place, boxes) for place in places], axis=0)
         for choice in choices:
-            pieces = self._chart(choice).enclose(boxes, offsets, self._has_objective)
-            self.work += _CALL_WORK + 4 * self._charts[choice].size * len(pieces.owners)
+            if (chart := self._chart(choice)) is None:
+                return None
+            pieces = chart.enclose(boxes, offsets, self._has_objective)
+            self.work += _CALL_WORK + 4 * chart.size * len(pieces.owners)
             holds = self._system.holds(pieces.values, np.array(Grade.DEFINED)).all(axis=1)
             is_feasible[pieces.owners[~(holds & pieces.is_defined)]] = False
             kept = ~self._fails(pieces)
@@ -189,11 +191,15 @@ class Atlas:
         grades = self._tape(place.nodes[0]).evaluate(boxes)[1][:, 0]
         return (grades >= Grade.DEFINED) & (self._distances(place, boxes)[0] > 0)
 
-    def _chart(self, choice: Choice) -> Chart:
-        if choice not in self._charts:
-            self._charts[choice] = Chart(self._graph, self._system.nodes, choice)
-            self.work += _NODE_WORK * self._charts[choice].size
-        return self._charts[choice]
+    def _chart(self, choice: Choice) -> Chart | None:
+        if choice not in self._charts and self.work <= self.allowance:
+            try:
+                chart = Chart(self._graph, self._system.nodes, choice, self._box.outer)
+            except GraphTooLargeError:
+                chart = None
+            self._charts[choice] = chart
+            self.work += _FAILED_WORK if chart is None else _NODE_WORK * chart.size
+        return self._charts.get(choice)
 
     def _fails(self, pieces: Pieces) -> Flags:
         """A row that tends to zero still misses a target that ends at zero, if it has a sign."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rigopt.ad._objective import Objective
-from rigopt.expr._graph import Graph
+from rigopt.expr._graph import Graph, GraphTooLargeError
 from rigopt.expr._kernels import Ints
 from rigopt.expr._tape import Tape
 from rigopt.interval import Interval
@@ -19,7 +21,9 @@ from rigopt.interval._numbers import Floats
 from rigopt.rules._span import Grade
 
 from . import _series as series
+from ._arithmetic import Arithmetic
 from ._expansion import Expansion
+from ._writing import Writer
 
 Flags = NDArray[np.bool_]
 
@@ -57,33 +61,62 @@ class Pieces(NamedTuple):
 
 
 def _expanded(
-    graph: Graph, outputs: Sequence[int], coordinates: Sequence[Coordinate], order: int
-) -> tuple[Expansion, list[series.Series | None]]:
-    expansion = Expansion(graph, len(coordinates), order)
+    graph: Graph,
+    outputs: Sequence[int],
+    coordinates: Sequence[Coordinate],
+    domain: Interval,
+    order: int,
+) -> tuple[Arithmetic, list[series.Series | None]]:
+    ratios = [series.small(i) for i, c in enumerate(coordinates) if c.pivot is not None]
+    expansion = Expansion(graph, Arithmetic(Writer(domain, len(coordinates)), order, ratios))
     sizes: dict[int | None, series.Series] = {None: series.rational(1)}
     for i, (node, centre, sign, pivot) in enumerate(coordinates):
         own = series.symbol(node if sign is None else series.small(i))
         sizes[node] = series.product(own, sizes[pivot])
         offset = series.scaled(sizes[node], 1 if sign is None else sign)
         expansion.give(node, series.total(expansion.centre(centre), offset))
-    return expansion, expansion.of(outputs)
+    return expansion.arithmetic, expansion.of(outputs)
+
+
+def _is_sharp(arithmetic: Arithmetic, row: series.Series) -> bool:
+    """At a pole, the leading term is all that matters."""
+    exact = arithmetic.exact_orders(row)
+    return exact > 0 if any(map(series.growing, row)) else exact >= _EXACT_ORDERS
+
+
+def _sharpest(
+    graph: Graph, outputs: Sequence[int], coordinates: Sequence[Coordinate], domain: Interval
+) -> tuple[Arithmetic, list[series.Series | None]]:
+    """The expansion of the lowest order that is enough, or of the highest that is not too long."""
+    found = _expanded(graph, outputs, coordinates, domain, _ORDERS[0])
+    with suppress(GraphTooLargeError):
+        for order in _ORDERS[1:]:
+            arithmetic, rows = found
+            is_sharp = all(_is_sharp(arithmetic, row) for row in rows if row)
+            if is_sharp and not arithmetic.has_lost_lead:
+                break
+            found = _expanded(graph, outputs, coordinates, domain, order)
+    return found
 
 
 class Chart:
+    """It raises GraphTooLargeError if even the lowest order is too long."""
+
     def __init__(
-        self, graph: Graph, outputs: Sequence[int], coordinates: Sequence[Coordinate]
+        self, graph: Graph, outputs: Sequence[int], coordinates: Sequence[Coordinate], box: Interval
     ) -> None:
         self._coordinates, self._count = coordinates, len(outputs)
-        for order in _ORDERS:
-            expansion, rows = _expanded(graph, outputs, coordinates, order)
-            arithmetic, writer = expansion.arithmetic, expansion.writer
-            exact = min(arithmetic.exact_orders(row or {}) for row in rows)
-            if exact >= _EXACT_ORDERS and not arithmetic.has_lost_lead:
-                break
+        directions = [c.node for c in coordinates if c.sign is None]
+        domain = choose(np.isin(np.arange(len(box)), directions), _UNIT, box)
+        arithmetic, rows = _sharpest(graph, outputs, coordinates, domain)
+        writer = arithmetic.writer
         values = [writer.undefined() if row is None else writer.node(row) for row in rows]
-        signs = [writer.node(writer.factored(row or {})[1]) for row in rows]
-        self._graph, self._last, self._guards = writer.graph, values[-1], len(writer.guards)
-        self._tape = Tape(writer.graph, [*values, *signs, *writer.guards, *arithmetic.conditions])
+        guards = list(writer.guards)
+        signs = [writer.node(writer.factored(row or {})[1]) for row in rows]  # with further guards
+        parts = values, signs, guards, list(writer.guards), list(arithmetic.conditions)
+        self._graph, self._last = writer.graph, values[-1]
+        self._tape = Tape(writer.graph, list(chain(*parts)))
+        self._starts = np.cumsum([len(part) for part in parts[:-1]])
         self._factors = Tape(*writer.factors())
         self.size = len(writer.graph)
 
@@ -92,18 +125,23 @@ class Chart:
         return Objective(self._graph, self._last)
 
     def enclose(self, boxes: Interval, offsets: dict[int, Interval], slopes: bool) -> Pieces:
-        """`offsets` enclose node − centre. With `slopes`, the last output gets a mean-value form."""
+        """`offsets` enclose node − centre. With `slopes`, the last output is centred too."""
         owners, variables, scales = self._pieces(boxes, offsets, _SLICES[slopes])
         inputs = _side_by_side(variables, self._factors.evaluate(scales)[0])
         found, grades = self._tape.evaluate(inputs)
         m, smears = self._count, np.zeros((len(owners), boxes.shape[1] + 1))
-        is_valid = (grades[:, 2 * m : 2 * m + self._guards] >= Grade.SMOOTH).all(axis=1)
-        is_defined = is_valid & (grades >= Grade.DEFINED).all(axis=1)
+        of_values, _, of_guards, of_all_guards, of_conditions = (
+            part.min(axis=1, initial=Grade.SMOOTH)
+            for part in np.split(grades, self._starts, axis=1)
+        )
+        is_valid = of_guards >= Grade.SMOOTH
+        is_defined = is_valid & (np.minimum(of_values, of_conditions) >= Grade.DEFINED)
         values, signs = found[:, :m], found[:, m : 2 * m]
         if slopes and len(owners):
             centred, smears = self._mean_value(inputs)
             values = _side_by_side(values[:, :-1], values[:, -1] & centred)
-        values, signs = (choose(is_valid[:, None], x, Interval.entire()) for x in (values, signs))
+        values = choose(is_valid[:, None], values, Interval.entire())
+        signs = choose((of_all_guards >= Grade.SMOOTH)[:, None], signs, Interval.entire())
         return Pieces(owners, values, signs, is_defined, smears)
 
     def _mean_value(self, inputs: Interval) -> tuple[Interval, Floats]:

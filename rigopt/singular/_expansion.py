@@ -12,19 +12,17 @@ from rigopt.rules._operations import Operation
 
 from ._arithmetic import Arithmetic, UndefinedError
 from ._series import Series, rational, symbol
-from ._writing import Writer
 
+_KEEP_ONE_TERM = {ops.NEG, ops.MUL, ops.DIV, ops.SQUARE}
 _DEEPEST_CONSTANT = 8  # a constant that was folded in more steps is just an atom
 
 
 class Expansion:
     """A node that is defined nowhere has the series None."""
 
-    def __init__(self, graph: Graph, coordinates: int, order: int) -> None:
+    def __init__(self, graph: Graph, arithmetic: Arithmetic) -> None:
         self._old, self._keys = graph, graph.keys_of_enclosed()
-        self.writer = Writer(graph.dimension, coordinates)
-        self.writer.graph.watch = graph.watch
-        self.arithmetic = Arithmetic(self.writer, order)
+        self.arithmetic, self.writer = arithmetic, arithmetic.writer
         self._known: dict[int, Series | None] = {}
         self._moving: set[int] = set()  # the nodes that depend on the given ones
 
@@ -77,7 +75,8 @@ class Expansion:
                 return None
             undefined = self.writer.undefined()
             defined = [arithmetic.atom(undefined) if x is None else x for x in values]
-        if node not in self._moving or not op.strict:
+        # What does not move is one term, as multiplying out its sums would only widen its range.
+        if not op.strict or (node not in self._moving and op not in _KEEP_ONE_TERM):
             return arithmetic.opaque(op, *defined)
         if op is ops.TAN:  # its cosine may be a given node
             cosine = self._known.get(self._old.operation(ops.COS, *arguments))

@@ -14,15 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rigopt.expr._graph import Graph
+from rigopt.expr._graph import Graph, GraphTooLargeError
 from rigopt.expr._simplify import apply
 from rigopt.expr._tape import Tape
 from rigopt.interval import Interval, pi
 from rigopt.interval._interval import point
 from rigopt.rules import _operations as ops
 
+from ._arithmetic import Arithmetic
 from ._expansion import Expansion
 from ._series import Series
+from ._writing import Writer
 
 _LOGARITHMS = {ops.LOG, ops.LOG2, ops.LOG10, ops.REAL_POWER}
 _ZERO_WITH_FIRST = {ops.NEG, ops.ABS, ops.SQUARE, ops.SQRT, ops.CBRT, ops.POWER, ops.DIV}
@@ -34,8 +36,8 @@ _PROBE = 2.0**-20  # how far from a zero we look for others, relative to its siz
 class Place(NamedTuple):
     """Where each node equals its centre.
 
-    One variable gives a face, and several give a point (in those variables). A centre is a constant,
-    or for a diagonal another variable. A node that is no variable gives a surface.
+    One variable gives a face, and several give a point (in those variables). A centre is a
+    constant, or for a diagonal another variable. A node that is no variable gives a surface.
     """
 
     nodes: tuple[int, ...]
@@ -72,10 +74,14 @@ def critical_factors(graph: Graph, outputs: Sequence[int], *, fused: bool) -> li
 
 
 def value_at(graph: Graph, outputs: Sequence[int], place: Place) -> list[Series | None]:
-    expansion = Expansion(graph, 0, 0)
-    for node, centre in zip(*place, strict=True):
-        expansion.give(node, expansion.centre(centre))
-    return expansion.of(outputs)
+    """The outputs at a place, or [] if that takes too long. Without scales, no guard can fail."""
+    expansion = Expansion(graph, Arithmetic(Writer(Interval.entire((graph.dimension,)), 0), 0))
+    try:
+        for node, centre in zip(*place, strict=True):
+            expansion.give(node, expansion.centre(centre))
+        return expansion.of(outputs)
+    except GraphTooLargeError:
+        return []
 
 
 def exact_zeros(graph: Graph, factor: int, box: Interval, whole: Interval) -> list[Place]:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from rigopt.expr._graph import Graph
 from rigopt.expr._simplify import apply
+from rigopt.expr._tape import Tape
 from rigopt.interval import Interval
+from rigopt.interval._interval import concatenate
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
@@ -32,11 +34,12 @@ class Writer:
     Each factor t^a·L^b is one more variable of that graph, after the function's own. So the graph
     is regular where t is 0, and the factors are enclosed apart, by `factors`.
 
-    The identities that were used hold on a box if all `guards` are smooth there.
+    The identities that were used hold on a box if all `guards` are smooth there. The `domain` of
+    the function's variables only helps to choose them.
     """
 
-    def __init__(self, dimension: int, coordinates: int) -> None:
-        self.graph = Graph(dimension)
+    def __init__(self, domain: Interval, coordinates: int) -> None:
+        self.graph, self._domain = Graph(len(domain)), domain
         self.guards: set[int] = set()
         self._coordinates = coordinates
         self._factors: dict[tuple[int, Exponent, Exponent], int] = {}
@@ -54,6 +57,12 @@ class Writer:
     def fraction(self) -> int:
         """A number in [0, 1] that a theorem provides. Each use has its own."""
         return self.graph.constant(Interval(0, 1))
+
+    def survey(self, node: int) -> tuple[Interval, float]:
+        """Its range and its grade on the domain."""
+        inputs = concatenate([self._domain, Interval.entire((len(self._factors),))])
+        values, grades = Tape(self.graph, [node]).evaluate(inputs[None])
+        return values[0, 0], grades.item()
 
     def require_positive(self, node: int) -> None:
         self.guards.add(self.graph.operation(ops.LOG, node))
@@ -85,7 +94,7 @@ class Writer:
             groups[series.growing(monomial)][monomial] = coefficient
         parts = []
         for growing, terms in groups.items():
-            lead, rest = self.factored(terms) if growing else ((), terms)
+            lead, rest = self.factored(terms) if growing and len(terms) > 1 else ((), terms)
             parts.append(self.do(ops.MUL, self._monomial(lead), self._polynomial(rest)))
         return self._sum(parts)
 
@@ -131,7 +140,7 @@ class Writer:
 
     def factors(self) -> tuple[Graph, list[int]]:
         """The further variables, as functions of the tᵢ."""
-        writer = Writer(self._coordinates, 0)
+        writer = Writer(Interval.entire((self._coordinates,)), 0)
         inputs = {series.small(i): node for i, node in enumerate(writer.graph.inputs)}
         return writer.graph, [writer._power_log(inputs[t], a, b) for t, a, b in self._factors]
 

@@ -85,6 +85,7 @@ def test_no_step_loses_a_planted_root(unrationed, rng):
         assert any(x in found for found in [*result.roots, *result.candidates]), (parts, x)
     assert ro.roots("x^3 - x^2 - 2*x + 1/(1 + x^2)", (-np.inf, np.inf)).success
     assert ro.roots("2*n = 1", {"n": (None, None)}, integrality=True).success
+    assert ro.roots("x/(exp(x) - 1) = 2", (-2, 2)).success
     assert unrationed >= set(FOR_ROOTS)
 
 

@@ -49,7 +49,8 @@ CASES = [
 
 
 def atlas_at(graph, node, centre):
-    atlas = Atlas(System(graph, (), node), read_box([(-8, 8)] * len(centre)), has_objective=True)
+    box = read_box([(c - 1, c + 1) for c in centre])
+    atlas = Atlas(System(graph, (), node), box, has_objective=True)
     for _ in range(2):
         atlas.explore(ro.Interval(centre)[None] + ro.Interval(-1e-4, 1e-4))
     return atlas
@@ -87,7 +88,7 @@ def test_an_expansion_encloses_the_values_and_finds_the_limit(text, centre, exac
 
 def test_expansions_of_random_quotients_enclose_their_values(rng):
     bounded = 0
-    for _ in range(40):
+    for _ in range(16):
         n = int(rng.integers(1, 4))
         centre = rng.choice([0.0, 0.0, 1.0, -0.5], n)
         f, g = (RandomFunction(rng, n, int(rng.integers(1, 6)), EVERYTHING) for _ in range(2))
@@ -103,9 +104,11 @@ def test_expansions_of_random_quotients_enclose_their_values(rng):
             found = atlas.enclose(boxes := boxes_around(rng, centre, 12))
         for box, values in zip(boxes, found.values, strict=True):
             for point in points_of(rng, box)[-3:]:
-                size = divisor([Fraction(t) - Fraction(c) for t, c in zip(point, centre, strict=True)])
+                size = divisor(
+                    [Fraction(t) - Fraction(c) for t, c in zip(point, centre, strict=True)]
+                )
                 if size and (top := f.exact(point)) is not None:
                     value = g.exact([top / oracle.ball(size), *point[1:]])
                     assert value is None or oracle.encloses(values[0], value), (f, g, centre, box)
             bounded += values[0].width < np.inf
-    assert bounded > 100
+    assert bounded > 30

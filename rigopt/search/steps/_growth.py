@@ -22,7 +22,7 @@ _MODERATE, _PATIENCE = 2.0**24, 250_000_000
 
 
 class GrowthBound(Step[MinimumGoal]):
-    """Lower bounds towards infinity, and towards a pole at zero."""
+    """Lower bounds towards infinity."""
 
     allows_integers = True
 
@@ -40,7 +40,6 @@ class GrowthBound(Step[MinimumGoal]):
         is_due = goal.work > _PATIENCE or goal.box.outer.mag.max() > _MODERATE
         if is_due and not goal.shared(FreeParameters).are_all_linear:
             self._asymptotes.raise_far_out(rows, goal.cutoff)
-        self._asymptotes.raise_near_poles(rows)
         return cells.but(lower=rows.lower) if (rows.lower > cells.lower).any() else cells
 
 

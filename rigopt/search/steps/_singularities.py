@@ -23,7 +23,7 @@ _NARROW = 2.0**-7  # until a singular box has a side this narrow, the step is no
 _FLAT = 2.0**-46  # a relative width of some dozens of rounding errors
 # The step may always do this much work, and this share of the search's. It earns more by each
 # box that it settles.
-_ALLOWANCE, _SHARE, _REWARD = 150_000_000, 0.1, 1_000_000
+_ALLOWANCE, _SHARE, _REWARD = 400_000_000, 0.1, 1_000_000
 
 
 class SingularExclusion(Step[G]):
@@ -53,8 +53,10 @@ class SingularExclusion(Step[G]):
                 return False
             widths = relative_widths(_singular(cells), self.goal.box.outer)
             self._is_awake = bool((widths[:, self.goal.system.depends_on] <= _NARROW).any())
-        allowed = _ALLOWANCE + _SHARE * self.goal.work + _REWARD * self._settled
-        return self._is_awake and bool(self._atlas.work <= allowed)
+        if not self._is_awake:
+            return False
+        self._atlas.allowance = _ALLOWANCE + _SHARE * self.goal.work + _REWARD * self._settled
+        return bool(self._atlas.work <= self._atlas.allowance)
 
     def apply(self, cells: Cells) -> Cells:
         if len(boxes := _singular(cells)):
