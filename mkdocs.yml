@@ -64,6 +64,7 @@ nav:
       - internals/relaxations.md
       - internals/convexity.md
       - internals/least-squares.md
+      - internals/singularities.md
       - internals/presolve.md
       - internals/feasible-points.md
       - internals/fits.md

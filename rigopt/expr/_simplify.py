@@ -171,7 +171,10 @@ def _sub(graph: Graph, x: int, y: int) -> int | None:
 
 
 def _fuse(graph: Graph, x: int, y: int) -> int | None:
-    """x·y as one operation, which does not lose the link between the factors."""
+    """x·y as one operation, which does not lose the link between the factors.
+
+    x·log x then has its exact range on every box, and is known to be convex.
+    """
     if x == y and x not in graph.constants:
         return graph.operation(ops.SQUARE, x)
     for a, b in (x, y), (y, x):
@@ -222,14 +225,6 @@ def _mul(graph: Graph, x: int, y: int) -> int | None:
 
 
 def _quotient(graph: Graph, x: int, y: int) -> int:
-    sine = (ops.SIN.code, y)
-    code, *factors = graph.nodes[x]
-    if graph.nodes[x] == sine:
-        return graph.operation(ops.SINC, y)
-    if code == ops.MUL.code:
-        for near, far in factors, factors[::-1]:
-            if graph.nodes[near] == sine:
-                return graph.operation(ops.MUL, far, graph.operation(ops.SINC, y))
     return graph.operation(ops.DIV, x, y)
 
 

@@ -55,7 +55,7 @@ class _End:
 def _beyond(box: Box, end: _End, position: float, *, outward: bool = True) -> Box:
     """The part of the box from a position on, or else up to it. It lies within the side."""
     sides, cut = box.sides(), end.sign * position + 0.0
-    row, _, (lo, hi) = sides[end.parameter]
+    row, _, (lo, hi), _ = sides[end.parameter]
     if (end.sign > 0) == outward:
         sides[end.parameter] = Side([cut, cut, *row[2:]], None, (cut, hi))
     else:

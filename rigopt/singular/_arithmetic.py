@@ -243,9 +243,9 @@ class Arithmetic:
         else:
             base = self.writer.node(rest)
             result = self.atom(self.writer.do(ops.POWER, base, p))
-            if is_whole and len(rest) == 1 and _bits(rest) * abs(exponent) <= MAX_EXACT_BITS:
+            if is_whole and len(rest) == 1 and _bits(rest) * abs(int(exponent)) <= MAX_EXACT_BITS:
                 ((monomial, coefficient),) = rest.items()
-                result = {series.raised(monomial, exponent): coefficient**exponent}
+                result = {series.raised(monomial, exponent): coefficient ** int(exponent)}
             elif base not in self._graph.constants:
                 result = series.symbol(base, exponent)
         return scaled(result, 1, series.raised(lead, exponent))

@@ -31,7 +31,7 @@ _SMALL = (2.0**-7, 2.0**-11, 2.0**-16, 2.0**-22)
 _NEAR, _VERY_NEAR = 2.0**-2, 2.0**-14
 _MOST_PLACES, _MOST_CHARTS, _CHARTS_PER_BOX = 64, 400, 80
 # Work, in instructions of a tape: most of it is Python's.
-_NODE_WORK, _CALL_WORK, _SEARCH_WORK, _FAILED_WORK = 20_000, 300_000, 1_000_000, 50_000_000
+_NODE_WORK, _CALL_WORK, _SEARCH_WORK, _FAILED_WORK = 20_000, 1_000_000, 1_000_000, 50_000_000
 
 
 class Enclosure(NamedTuple):

@@ -185,13 +185,14 @@ class Chart:
 
 def _sliced(lo: Floats, hi: Floats, sides: list[int], count: int) -> tuple[Ints, Floats, Floats]:
     """Parts that cover some boxes, each with the number of its box. Only wide sides are cut."""
-    rows, widths = np.arange(len(lo)), (hi - lo)[:, sides]
-    is_wide = widths >= _WIDE
+    rows: Ints = np.arange(len(lo))
+    is_wide = (hi - lo)[:, sides] >= _WIDE
     cuts = max(1, int((count / max(1, is_wide.any(axis=1).sum())) ** (1 / len(sides))))
     for side, flags in zip(sides, is_wide.T, strict=True):
         counts = np.where(flags[rows], cuts, 1)
         index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        rows, lo, hi, counts = (np.repeat(x, counts, axis=0) for x in (rows, lo, hi, counts))
+        parents = np.repeat(np.arange(len(rows)), counts)
+        rows, lo, hi, counts = rows[parents], lo[parents], hi[parents], counts[parents]
         # Neighbours compute their common end alike, and the outer ends stay as they are.
         a, b = lo[:, side].copy(), hi[:, side].copy()
         ends = (np.where(k == counts, b, a + (b - a) * (k / counts)) for k in (index, index + 1))

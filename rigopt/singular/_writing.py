@@ -129,7 +129,7 @@ class Writer:
         z = do(ops.MUL, rate, self._factor(decay.t, -decay.power, 0))
         if not opposed:
             return do(ops.EXP, do(ops.NEG, z) if power > 0 else z)
-        k = Fraction(abs(opposed)) / decay.power
+        k = abs(Fraction(opposed)) / decay.power
         size = do(ops.MUL, self.fraction(), self.power(do(ops.DIV, constant(k), rate), k))
         value = do(ops.MUL, size, do(ops.EXP, do(ops.DIV, z, constant(-2))))
         return value if power > 0 else do(ops.DIV, self.graph.one, value)

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 G = TypeVar("G", bound=Goal)
 
 _MOST_NODES = 2000  # an expansion runs in Python, and would take seconds beyond this
-_NARROW = 2.0**-7  # until a singular box has a side this narrow, the step is not even loaded
+# The step is not even loaded until a singular box has a side this narrow, or early in the search
+# until all its sides are.
+_NARROW, _PATIENCE = 2.0**-7, 30_000_000
 _FLAT = 2.0**-46  # a relative width of some dozens of rounding errors
 # The step may always do this much work, and this share of the search's. It earns more by each
 # box that it settles.
@@ -48,15 +50,21 @@ class SingularExclusion(Step[G]):
         return Atlas(self.goal.system, self.goal.box, has_objective=self.goal.has_objective)
 
     def wants(self, cells: Cells) -> bool:
-        if not self._is_awake:
-            if cells.grades.min(initial=Grade.DEFINED) >= Grade.DEFINED:
-                return False
-            widths = relative_widths(_singular(cells), self.goal.box.outer)
-            self._is_awake = bool((widths[:, self.goal.system.depends_on] <= _NARROW).any())
+        self._is_awake = self._is_awake or self._has_narrow_singular_box(cells)
         if not self._is_awake:
             return False
         self._atlas.allowance = _ALLOWANCE + _SHARE * self.goal.work + _REWARD * self._settled
         return bool(self._atlas.work <= self._atlas.allowance)
+
+    def _has_narrow_singular_box(self, cells: Cells) -> bool:
+        if cells.grades.min(initial=Grade.DEFINED) >= Grade.DEFINED:
+            return False
+        goal, boxes = self.goal, _singular(cells)
+        widths, matters = relative_widths(boxes, goal.box.outer), goal.system.depends_on
+        if goal.work < _PATIENCE:  # beside a huge search box, any box is narrow
+            widths = np.fmax(widths, (boxes.hi - boxes.lo) / (1 + boxes.mig))
+            return bool((widths[:, matters] <= _NARROW).all(axis=1).any())
+        return bool((widths[:, matters] <= _NARROW).any())
 
     def apply(self, cells: Cells) -> Cells:
         if len(boxes := _singular(cells)):
