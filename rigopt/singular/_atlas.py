@@ -31,7 +31,7 @@ _SMALL = (2.0**-7, 2.0**-11, 2.0**-16, 2.0**-22)
 _NEAR, _VERY_NEAR = 2.0**-2, 2.0**-14
 _MOST_PLACES, _MOST_CHARTS, _CHARTS_PER_BOX = 64, 400, 80
 # Work, in instructions of a tape: most of it is Python's.
-_NODE_WORK, _CALL_WORK, _SEARCH_WORK, _FAILED_WORK = 20_000, 1_000_000, 1_000_000, 50_000_000
+_NODE_WORK, _CALL_WORK, _SEARCH_WORK, _FAILED_WORK = 20_000, 1_000_000, 300_000, 50_000_000
 
 
 class Enclosure(NamedTuple):
@@ -49,13 +49,14 @@ class Atlas:
         graph.watch = lambda: system.graph.watch()  # each run sets its own
         self._factors = critical_factors(graph, system.nodes, fused=not has_objective)
         self._factor_tape = Tape(graph, self._factors)
+        self._size = len(graph.needed_by(system.nodes))
         self._failures = [0] * len(self._factors)
         self.places: dict[Place, set[int]] = {}  # each with the factors that are zero there
         self._tapes: dict[tuple[int, int | None], Tape] = {}
         self._reaches: dict[tuple[int, int], Interval] = {}
         self._is_outside: dict[Place, bool] = {}  # of the domain
         self._charts: dict[Choice, Chart | None] = {}
-        self.work, self.allowance = 0, np.inf  # beyond that much work, no chart is made
+        self.work, self.allowance = 0, np.inf  # beyond that much work, nothing new is begun
 
     def explore(self, boxes: Interval) -> None:
         """Look for the places that make these boxes singular."""
@@ -64,7 +65,7 @@ class Atlas:
         has_zero = self._factor_tape.evaluate(boxes)[0].mig == 0
         for i in np.flatnonzero(has_zero.any(axis=0)).tolist():
             factor, failures = self._factors[i], self._failures[i]
-            if failures == len(_SMALL):
+            if failures == len(_SMALL) or self.work > self.allowance:
                 continue
             sizes = widths[:, self._tape(factor).variables].max(axis=1, initial=0.0)
             is_new = has_zero[:, i] & (sizes <= _SMALL[failures])
@@ -72,7 +73,7 @@ class Atlas:
                 if factor in factors and not self._is_surface(place) and is_new.any():
                     is_new &= self._distances(place, boxes)[0] > 0
             if is_new.any() and len(self.places) < _MOST_PLACES:
-                self.work += _SEARCH_WORK
+                self.work += _SEARCH_WORK * len(self._graph.needed_by([factor]))
                 found = exact_zeros(self._graph, factor, boxes[is_new][0], whole)
                 self._failures[i] += all(factor in self.places.get(p, ()) for p in found)
                 for place in found or [Place((factor,), (self._graph.zero,))]:
@@ -80,6 +81,7 @@ class Atlas:
 
     def _add(self, place: Place, factor: int) -> None:
         if place not in self.places:
+            self.work += 4 * _NODE_WORK * self._size
             self._is_outside[place] = None in value_at(self._graph, self._system.nodes, place)
             self._reaches |= {pair: self._reach(*pair) for pair in zip(*place, strict=True)}
         self.places.setdefault(place, set()).add(factor)

@@ -21,11 +21,11 @@ G = TypeVar("G", bound=Goal)
 _MOST_NODES = 2000  # an expansion runs in Python, and would take seconds beyond this
 # The step is not even loaded until a singular box has a side this narrow, or early in the search
 # until all its sides are.
-_NARROW, _PATIENCE = 2.0**-7, 30_000_000
+_NARROW, _PATIENCE = 2.0**-7, 1_000_000  # work for each instruction of the tape
 _FLAT = 2.0**-46  # a relative width of some dozens of rounding errors
 # The step may always do this much work, and this share of the search's. It earns more by each
 # box that it settles.
-_ALLOWANCE, _SHARE, _REWARD = 400_000_000, 0.1, 1_000_000
+_ALLOWANCE, _SHARE, _REWARD = 300_000_000, 0.1, 1_000_000
 
 
 class SingularExclusion(Step[G]):
@@ -61,7 +61,9 @@ class SingularExclusion(Step[G]):
             return False
         goal, boxes = self.goal, _singular(cells)
         widths, matters = relative_widths(boxes, goal.box.outer), goal.system.depends_on
-        if goal.work < _PATIENCE:  # beside a huge search box, any box is narrow
+        if goal.work < _PATIENCE * len(
+            goal.system.tape
+        ):  # beside a huge search box, any box is narrow
             widths = np.fmax(widths, (boxes.hi - boxes.lo) / (1 + boxes.mig))
             return bool((widths[:, matters] <= _NARROW).all(axis=1).any())
         return bool((widths[:, matters] <= _NARROW).any())
