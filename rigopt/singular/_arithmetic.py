@@ -5,6 +5,7 @@ Nothing is neglected: Taylor's remainder, and whatever else has no expansion, be
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Collection
 from fractions import Fraction
@@ -30,6 +31,7 @@ _FEW_TERMS, _MANY_TERMS = 10, 40  # beyond these, first the high terms are joine
 _MOST_TERMS = 6000  # in all products together, which then take a tenth of a second
 _HIGHEST_PRODUCT = 4  # a higher power is not multiplied out
 _HIGHEST_EXPONENT = 64  # beyond this, exact coefficients grow too long
+_EXPONENT_GRID = 64  # an exponent that is not rational is rounded down to this denominator
 _HALF = Fraction(1, 2)
 _ONE = rational(1)
 # The rational values of sin(q·π) for 0 ≤ q < 1.
@@ -218,10 +220,15 @@ class Arithmetic:
 
     def _general_power(self, op: Operation, x: Series, y: Series) -> Series:
         if op is ops.POWER and set(y) == {()} and abs(y[()]) <= _HIGHEST_EXPONENT:
-            return self._power(x, int(y[()]) if y[()].denominator == 1 else y[()])
+            return self._power(x, y[()])
         if self._sign(x) <= 0:
             return self.opaque(op, x, y)
-        return self._exp(self._product(y, self._log(x)))
+        # For x > 0, x^y = x^q·exp((y − q)·log x). The second factor is bounded if q is below y.
+        least = self.writer.survey(self.writer.node(series.limit(y)))[0].lo
+        has_lead = bool(series.leading(x)) and abs(least) <= _HIGHEST_EXPONENT
+        q = Fraction(math.floor(least * _EXPONENT_GRID), _EXPONENT_GRID) if has_lead else 0
+        rest = self._exp(self._product(difference(y, rational(q)), self._log(x)))
+        return self._product(self._power(x, q), rest) if q else rest
 
     def _power(self, x: Series, exponent: Exponent) -> Series:
         """(m·r)^p = m^p·r^p for m > 0, and both sides have the same domain. p is not 0."""
@@ -229,9 +236,9 @@ class Arithmetic:
             if exponent < 0:
                 raise UndefinedError
             return x
-        is_whole = isinstance(exponent, int)
-        if isinstance(exponent, int) and 0 < exponent <= _HIGHEST_PRODUCT:
-            return reduce(self._product, [x] * exponent)
+        is_whole = exponent.denominator == 1
+        if is_whole and 0 < exponent <= _HIGHEST_PRODUCT:
+            return reduce(self._product, [x] * int(exponent))
         lead, rest = self._factored(x)
         sign, p = self._sign_of_limit(rest), self._graph.constant(exponent)
         if not is_whole and sign < 0 and self._sign(x) < 0:

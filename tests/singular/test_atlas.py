@@ -33,6 +33,7 @@ CASES = [
     ("log(3*x)/log(x)", [0], lambda x: (3 * x).log() / x.log(), None),
     ("(sqrt(x)-2)/(x-4)", [4], lambda x: (x.sqrt() - 2) / (x - 4), Fraction(1, 4)),
     ("(1+x)^(1/x)", [0], lambda x: (1 + x) ** (1 / x), oracle.arb(1).exp()),
+    ("x^pi*log(x)/x^2", [0], lambda x: x**PI * x.log() / (x * x), 0),
     ("acos(x)/sqrt(1-x^2)", [1], lambda x: x.acos() / (1 - x * x).sqrt(), 1),
     ("(asin(x)+pi/2)^2/(1+x)", [-1], lambda x: (x.asin() + PI / 2) ** 2 / (1 + x), 2),
     ("acosh(x)^2/(x-1)", [1], lambda x: x.acosh() ** 2 / (x - 1), 2),
