@@ -61,6 +61,7 @@ nav:
   - Internals:
       - internals/architecture.md
       - internals/search.md
+      - internals/infinity.md
       - internals/relaxations.md
       - internals/convexity.md
       - internals/least-squares.md

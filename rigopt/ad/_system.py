@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rigopt.expr._graph import Graph, GraphTooLargeError
 from rigopt.expr._linear import implied
+from rigopt.expr._scaling import leaves_doubles, scaled
 from rigopt.expr._tape import Tape
 from rigopt.expr._terms import variables_of
 from rigopt.interval import Interval
@@ -43,6 +44,7 @@ class System:
         # Saying a thing twice, or saying 0 = 0, would make the Jacobian singular.
         rows = [c for c in dict.fromkeys(constraints) if c.node != graph.zero or c.relation == "<"]
         rows.sort(key=lambda constraint: constraint.relation != "==")
+        self._rows = rows
         last = [] if objective is None else [objective]
         self.graph, self.nodes = graph, [constraint.node for constraint in rows] + last
         self.equations, self._tolerance = sum(c.relation == "==" for c in rows), tolerance
@@ -55,6 +57,23 @@ class System:
 
     def __len__(self) -> int:
         return len(self.nodes)
+
+    def without_overflow(self, boxes: Interval) -> System | None:
+        """The same problem with its exponentials scaled, if that helps on some of these boxes."""
+        graph, count = self.graph, len(self._rows)
+        if not len(boxes := boxes[leaves_doubles(graph, self.nodes, boxes)]):
+            return None
+        try:  # only its sign decides a constraint, unless that is relaxed
+            nodes = scaled(graph, self.nodes, range(self.equations * bool(self._tolerance), count))
+        except GraphTooLargeError:
+            return None
+        old, new = self.tape.evaluate(boxes)[0], Tape(graph, nodes).evaluate(boxes)[0]
+        gains = (new.width < old.width / 2) | (self.fails(new) & ~self.fails(old))
+        gains |= (np.isinf(old.lo) & np.isfinite(new.lo)) | (np.isinf(old.hi) & np.isfinite(new.hi))
+        if not gains.any():
+            return None
+        rows = [row._replace(node=node) for row, node in zip(self._rows, nodes, strict=False)]
+        return System(graph, rows, nodes[-1] if len(nodes) > count else None, self._tolerance)
 
     @cached_property
     def jacobian(self) -> Jacobian | None:

@@ -28,6 +28,7 @@ from rigopt.search._plans import MinimumPlan
 from rigopt.search.engine import Budget, Reason, Tolerance
 from rigopt.search.minimum._findings import Findings
 
+from ._culprit import culprit
 from ._history import History
 from ._input import common_fields, objective_model
 from ._progress import showing_progress
@@ -145,6 +146,8 @@ class Task:
         setting = Setting(
             words, names, self.is_constrained, self._has_equalities, locate, overflows, unbounded
         )
+        if unbounded and found.trouble is not None:
+            setting = setting._replace(culprit=culprit(self._model, found.trouble))
         return found, judge(found, stopped, self._tolerance, setting)
 
     def common_fields(self, verdict: Verdict) -> dict[str, Any]:

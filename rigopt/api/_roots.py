@@ -14,6 +14,7 @@ from rigopt.search._plans import RootsPlan
 from rigopt.search._root_search import Doubt, RootFindings
 from rigopt.search.engine import Budget, Reason
 
+from ._culprit import culprit
 from ._input import common_fields, system_model
 from ._progress import showing_progress
 from ._resources import Resources
@@ -115,5 +116,8 @@ def roots(
         ):
             stopped = search.run()
         found = search.findings()
-    common = common_fields(resources.amended(_judge(found, stopped)), budget, model)
+    verdict = _judge(found, stopped)
+    if verdict.status is Status.UNRESOLVED:
+        verdict = verdict._replace(message=verdict.message + culprit(model, found.candidates[0]))
+    common = common_fields(resources.amended(verdict), budget, model)
     return RootsResult(roots=found.roots, candidates=found.candidates, **common)

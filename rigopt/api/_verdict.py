@@ -39,6 +39,7 @@ class Setting(NamedTuple):
     locate: bool
     overflows: bool  # a bound is infinite, although the function is proved bounded
     unbounded: Unbounded | None  # unless the tolerance is met
+    culprit: str = ""  # a sentence on the subexpression that keeps the minimum wide
 
 
 _NAMED = 8  # variables in one message
@@ -122,11 +123,15 @@ def _without_bound(unbounded: Unbounded, setting: Setting, near: str) -> str:
         return (
             f"The function appears unbounded {words.direction}{near}: its values do not level "
             "off, though the best point or its value is of extreme size, or next to a pole."
+            f"{setting.culprit}"
         )
     if not (variables := unbounded.variables):
+        cause = (
+            setting.culprit or " There is a pole, or interval arithmetic meets 0/0 or inf - inf."
+        )
         return (
-            f"No finite {words.bound} was found{near}. There is a pole, or interval arithmetic "
-            "meets 0/0 or inf - inf there: rewrite the function, or leave that place out."
+            f"No finite {words.bound} was found{near}.{cause} "
+            "Rewrite the function, or leave that place out."
         )
     shown = [f"x[{i}]" if names is None else printable(names[i]) for i in variables[:_NAMED]]
     rest = f" and {len(variables) - _NAMED} more" * (len(variables) > _NAMED)
@@ -134,6 +139,7 @@ def _without_bound(unbounded: Unbounded, setting: Setting, near: str) -> str:
         cause = f"No finite {words.bound} was found, though there may be one."
     else:
         cause = f"The {words.extreme} could not be narrowed to the tolerance towards infinity."
+    cause += setting.culprit
     return f"{cause} Give finite bounds to the variables that lack them: {', '.join(shown)}{rest}."
 
 
@@ -159,7 +165,7 @@ def _obstacle(findings: Findings, setting: Setting) -> str:
     if setting.overflows:
         return (
             f"The function is bounded {words.direction}, but its values or the terms that make "
-            f"them up are beyond the range of doubles{near}: rescale it."
+            f"them up are beyond the range of doubles{near}: rescale it.{setting.culprit}"
         )
     if (unbounded := setting.unbounded) and (unbounded.is_infinite or unbounded.variables):
         return _without_bound(unbounded, setting, near)
@@ -168,8 +174,10 @@ def _obstacle(findings: Findings, setting: Setting) -> str:
             f"The {words.extreme} could not be narrowed to the tolerance{near}. Points there are "
             "neither proved feasible nor excluded, or rounding errors or a singularity keep it "
             f"wide: loosen atol or rtol{', or equality_tolerance' * setting.has_equalities}."
+            f"{setting.culprit}"
         )
     return (
         f"The {words.extreme} could not be narrowed to the tolerance{near}. Rounding errors, "
         "Interval constants, a jump or a singularity keep it wide: loosen atol or rtol."
+        f"{setting.culprit}"
     )

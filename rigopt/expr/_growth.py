@@ -23,10 +23,12 @@ Degrees = dict[int, Fraction]  # by node; a variable's is its weight, and a miss
 
 _ZERO = Fraction(0)
 _LIKE_SUMS = {ops.NEG, ops.ABS, ops.ADD, ops.SUB, ops.MIN, ops.MAX, ops.HYPOT}
-_FIXED_POWERS = {ops.SQUARE: Fraction(2), ops.SQRT: Fraction(1, 2), ops.CBRT: Fraction(1, 3)}
+FIXED_POWERS = {ops.SQUARE: Fraction(2), ops.SQRT: Fraction(1, 2), ops.CBRT: Fraction(1, 3)}
 _LOGS_OF_BASES = {ops.LOG2: LN2, ops.LOG10: LN10}
 # The powers of t that stand in for an exponential and for a logarithm.
 _FAST, _SLOW = Fraction(32), Fraction(1, 8)
+EXPONENTIALS = {ops.EXP, ops.EXP2, ops.EXPM1, ops.COSH, ops.SINH, ops.REAL_POWER}
+_GUESSED = 4  # for weights: a higher power would leave the exponent too small to outgrow the rest
 
 
 def _draw_out(graph: Graph, node: int, degrees: Degrees) -> tuple[Fraction, list[Fraction]]:
@@ -39,19 +41,21 @@ def _draw_out(graph: Graph, node: int, degrees: Degrees) -> tuple[Fraction, list
         return given[0] + (given[1] if op is ops.MUL else -given[1]), given
     if op is ops.SUM:
         return given[1], given
-    if op in _FIXED_POWERS:
-        return given[0] * _FIXED_POWERS[op], given
+    if op in FIXED_POWERS:
+        return given[0] * FIXED_POWERS[op], given
     if op is ops.POWER and (exponent := graph.exact(arguments[1])) is not None:
         return given[0] * Fraction(exponent), given
     return _ZERO, [_ZERO] * len(given)
 
 
 def degree_of(graph: Graph, output: int, weights: Degrees) -> Fraction:
-    """A guess at d, which takes exponentials and logarithms for constants."""
+    """A guess at d, which takes logarithms for constants and exponentials for a power."""
     degrees = dict(weights)
     graph.watch()
     for node in graph.needed_by([output]):
-        if graph.op(node) is not None:
+        if (op := graph.op(node)) in EXPONENTIALS:
+            degrees[node] = _GUESSED * max(_ZERO, degrees.get(graph.nodes[node][-1], _ZERO))
+        elif op is not None:
             degrees[node] = _draw_out(graph, node, degrees)[0]
     return degrees.get(output, _ZERO)
 
@@ -108,7 +112,7 @@ class _Factoring:
             return (_FAST, self._plus(-(self._t**-_FAST), power[1])) if power[0] > 0 else None
         if op in (ops.COSH, ops.SINH) and degree > 0:
             return self._hyperbolic(degree, twin, node)
-        if op is ops.REAL_POWER and (base := self._old.constants.get(argument)) and base.lo > 0:
+        if op is ops.REAL_POWER:
             return self._exponential(node)
         if op is ops.LOG and degree:
             return _SLOW, self._log(degree, twin)
@@ -123,12 +127,23 @@ class _Factoring:
         return None
 
     def _exponential(self, node: int) -> tuple[Fraction, int] | None:
-        """c^y = exp(y·log c), for a constant c > 0."""
-        _, base, exponent = self._old.nodes[node]
-        if (degree := self.degrees.get(exponent, _ZERO)) <= 0:
+        """x^y = exp(y·log x), if x > 0."""
+        new, (_, base, exponent) = self.new, self._old.nodes[node]
+        size, degree = (self.degrees.get(part, _ZERO) for part in (base, exponent))
+        if not (size or degree > 0) or not self._on_face(self.twins[base]).lo > 0:
             return None
-        rate = apply(self.new, ops.LOG, self.twins[base])
-        return self._exp(degree, apply(self.new, ops.MUL, rate, self.twins[exponent]), node)
+        if size:
+            degree, rate = degree + _SLOW, self._log(size, self.twins[base])
+        else:
+            rate = apply(new, ops.LOG, self.twins[base])
+        product = apply(new, ops.MUL, rate, self.twins[exponent])
+        if degree > 0:
+            return self._exp(degree, product, node)
+        return _ZERO, apply(new, ops.EXP, self._times(self._t**degree, product))
+
+    def _on_face(self, twin: int) -> Interval:
+        self._old.watch()
+        return Tape(self.new, [twin]).evaluate(self._face[None])[0][0, 0]
 
     def _hyperbolic(self, degree: Fraction, twin: int, node: int) -> tuple[Fraction, int] | None:
         """cosh y and |sinh y| are both within 1 of exp(|y|)/2, and sinh y has the sign of y."""
@@ -155,8 +170,7 @@ class _Factoring:
 
     def _exp(self, degree: Fraction, twin: int, node: int) -> tuple[Fraction, int] | None:
         """With c ≤ |g|, t^k·exp(−c·t^degree) falls as t grows, once c·degree·t^degree ≥ k."""
-        self._old.watch()
-        g, start = Tape(self.new, [twin]).evaluate(self._face[None])[0][0, 0], Interval(self._t.lo)
+        g, start = self._on_face(twin), Interval(self._t.lo)
         if g.is_empty or not ((size := start**degree * g.mig) * degree).lo >= _FAST:
             return None
         ratio = Interval(0.0, np.exp(np.log(start) * _FAST - size).hi)

@@ -31,6 +31,7 @@ from .engine import (
 from .minimum._findings import Findings, gather
 from .minimum._goal import Found, MinimumGoal
 from .minimum._integer_goal import IntegerGoal
+from .minimum._stall import Stall
 from .minimum._state import PHASES, State
 from .steps import FOR_INTEGERS, FOR_MINIMUM
 from .steps._hint import descend_from_hint
@@ -76,7 +77,9 @@ class Minimization:
         part = partial(Minimization, budget=budget, separates=False, bernstein=bernstein)
         nest = part if separates and not nested else None
         kind = IntegerGoal if box.integers else MinimumGoal
-        self.goal = kind(objective, system, box, tolerance, bisection, options, nest)
+        self._goal_for = lambda f, rows: kind(f, rows, box, tolerance, bisection, options, nest)
+        self.goal: MinimumGoal = self._goal_for(objective, system)
+        self._stall, self._is_scaled = Stall(), False
         self.driver = Driver(self.goal, box.dimension, budget, bisection, box.integers)
         whole = box.outer[None]
         self.driver.start(self._unsplit(Rows(whole, objective.value(whole)[0].lo)))
@@ -110,13 +113,41 @@ class Minimization:
             if self._is_finished:
                 return
             if not self.goal.locating:
-                self.driver.run()
+                self._narrow()
             # If a stuck box keeps the minimum wide, locating still improves all the rest.
             if locate or not self._is_met():
                 self._locate()
                 self._is_finished = True
 
         return self.driver.guard(self._graph, search)
+
+    def _narrow(self) -> None:
+        """Until no box waits. A stall is traced to its cause, and overflow gets a second try."""
+        driver, stall = self.driver, self._stall
+        while True:
+            driver.run(until=lambda: stall.is_due(self.goal, driver))
+            if len(driver.frontier):
+                stall.look(self.goal, driver, self.minimum().lo)
+            elif self._is_scaled or self._is_met() or not self._start_scaled():
+                return
+
+    def _start_scaled(self) -> bool:
+        """Start over with scaled exponentials, if the lowest stuck boxes call for it.
+
+        That form comes second because it hides convexity and sums of squares.
+        """
+        old = self.goal
+        stuck = old.stuck.below(old.stuck.lower)
+        if (system := old.system.without_overflow(stuck.boxes)) is None:
+            return False
+        goal = self._goal_for(Objective(self._graph, system.nodes[-1]), system)
+        goal.incumbent.learn(old.incumbent.bound, old.incumbent.x, old.incumbent.value)
+        whole = Rows(old.box.outer[None], np.array([self.minimum().lo]))
+        with self.driver.moving():
+            self.goal, self._is_scaled = goal, True
+            self.driver.change_goal(goal, self._unsplit(whole))
+        self._stall.reset(self.driver.boxes)
+        return True
 
     def _is_met(self) -> bool:
         minimum = self.minimum()

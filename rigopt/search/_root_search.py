@@ -83,6 +83,7 @@ class RootSearch:
         self.driver = Driver(self.goal, box.dimension, budget, BY_MAGNITUDES, box.integers)
         self.driver.start(_unsplit(box.outer[None]))
         self._xtol, self._passes, self._is_finished = xtol, 1, False
+        self._is_scaled = False
 
     def describe(self) -> str:
         found, waiting = len(self.goal.isolated), len(self.driver.frontier)
@@ -100,6 +101,21 @@ class RootSearch:
             self._is_finished = not (looks_again and self._reopen_small_clusters())
             self._passes += not self._is_finished
         goal.isolated.settle()
+        if not self._is_scaled and self._start_scaled():
+            self._search()
+
+    def _start_scaled(self) -> bool:
+        """Search the undecided boxes again with scaled exponentials, if overflow is their cause."""
+        old, stuck = self.goal, self.goal.stuck.below(np.inf)
+        if old.isolated.is_full or (system := old.system.without_overflow(stuck.boxes)) is None:
+            return False
+        goal = RootsGoal(system, old.box, self._xtol, old.options)
+        goal.absorb(Found(old.isolated.lists, [], 0.0))
+        again = _unsplit(merged([stuck], old.box.outer).boxes)
+        with self.driver.moving():
+            self.goal, self._passes, self._is_finished, self._is_scaled = goal, 1, False, True
+            self.driver.change_goal(goal, again)
+        return True
 
     def _is_full(self) -> bool:
         self.goal.isolated.settle_if_due()  # what workers have found

@@ -147,6 +147,25 @@ class Driver:
             if workers:
                 workers.recall()
 
+    def change_goal(self, goal: Examiner, boxes: Batch) -> None:
+        """To another for the same problem. Workers know only the old one, so they get no more."""
+        self._goal, self.workers, self._seen = goal, None, _FIRST_BOXES
+        self.frontier.load(boxes)
+
+    def explore(self, batch: Batch) -> Batch:
+        """Split and examine copies of some boxes, apart from the frontier."""
+        self._budget.check()
+        if self._budget.room < 2 * len(batch):
+            return batch[:0]
+        return self._goal.examine(self._children(batch, self._budget.room))
+
+    def _children(self, batch: Batch, room: float) -> Batch:
+        """A few boxes are split several times at once, to fill a batch."""
+        enough = min(_MAX_BATCH // 8, _OVERHEAD // self._goal.cost)
+        children = self._bisection.split(batch, self._is_integer, enough, most=room)
+        self.count(len(children), len(children) - len(batch))
+        return children
+
     def _step(self) -> None:
         goal, frontier, room = self._goal, self.frontier, self._budget.room
         self.is_intact = False
@@ -155,10 +174,7 @@ class Driver:
         try:
             in_hand = goal.triage(in_hand)
             if len(in_hand):
-                # A small frontier is split several times at once, to fill a batch.
-                enough = min(_MAX_BATCH // 8, _OVERHEAD // goal.cost)
-                children = self._bisection.split(in_hand, self._is_integer, enough, most=room)
-                self.count(len(children), len(children) - len(in_hand))
+                children = self._children(in_hand, room)
                 self._seen += len(children)
                 start, taken = clock(), len(in_hand)
                 in_hand = goal.triage(goal.examine(children))

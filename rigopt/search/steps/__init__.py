@@ -24,6 +24,7 @@ FOR_MINIMUM = _steps(
     "_least_squares:GaussNewtonSearch",
     "_least_squares:NumeratorBound",
     "_least_squares:ResidualBound",
+    "_logarithms:LogarithmicBounds",
     "_growth:GrowthBound",
     "_tangents:ConvexBound",
     "_second_order:SecondOrder",
@@ -59,6 +60,7 @@ FOR_INTEGERS = _steps(
 FOR_ROOTS = _steps(
     "_grids:Divisibility",
     "_propagation:Propagation",
+    "_logarithms:LogarithmicBounds",
     "_growth:GrowthExclusion",
     "_singularities:SingularExclusion",
     "_newton:WholeBoxes",
