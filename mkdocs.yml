@@ -68,5 +68,6 @@ nav:
       - internals/singularities.md
       - internals/presolve.md
       - internals/feasible-points.md
+      - internals/cases.md
       - internals/fits.md
       - internals/methods.md

@@ -47,7 +47,8 @@ class System:
         self._rows = rows
         last = [] if objective is None else [objective]
         self.graph, self.nodes = graph, [constraint.node for constraint in rows] + last
-        self.equations, self._tolerance = sum(c.relation == "==" for c in rows), tolerance
+        self.constraints = rows
+        self.equations, self.tolerance = sum(c.relation == "==" for c in rows), tolerance
         self.is_strict = np.array([c.relation == "<" for c in rows] + [False] * len(last), bool)
         lo, hi = np.full(len(self), -np.inf), np.zeros(len(self))
         lo[: self.equations], hi[: self.equations], hi[len(rows) :] = -tolerance, tolerance, np.inf
@@ -98,7 +99,7 @@ class System:
     def is_implied(self) -> NDArray[np.bool_]:
         """The equations that are exact linear combinations of the others."""
         flags = np.zeros(len(self), bool)
-        if self.equations > 1 and not self._tolerance:
+        if self.equations > 1 and not self.tolerance:
             flags[: self.equations] = implied(self.graph, self.nodes[: self.equations])
         return flags
 

@@ -26,8 +26,8 @@ _DOUBTS = {
     Doubt.TOO_FEW_EQUATIONS: "With fewer equations ({equations}) than unknowns ({unknowns}), "
     "solutions are seldom isolated. The candidates cover them all, but none is proved to exist.",
     Doubt.TOO_MANY_EQUATIONS: "With more equations ({equations}) than unknowns ({unknowns}), a "
-    "root is proved to exist only where they hold exactly in floating point: leave out those that "
-    "follow from the others.",
+    "root is proved to exist only where exact algebra shows that they agree: leave out those "
+    "that follow from the others.",
     Doubt.TOO_LARGE: "The system is too large for the dense Jacobian that a proof needs.",
     Doubt.EDGE: "A root lies on the edge of the box or of a constraint, or within rounding errors "
     "of it, and may be inside or outside: move that bound.",

@@ -71,11 +71,10 @@ class Minimization:
             system = System(objective.graph, (), objective.output, tape=objective.tape)
         else:
             bisection = BY_MAGNITUDES
-        options = Options(
-            FOR_MINIMUM, bernstein, partial(quick_lower_bound, budget), nested, FOR_INTEGERS
-        )
         part = partial(Minimization, budget=budget, separates=False, bernstein=bernstein)
         nest = part if separates and not nested else None
+        lower_bound = partial(quick_lower_bound, budget)
+        options = Options(FOR_MINIMUM, bernstein, lower_bound, nested, FOR_INTEGERS, nest)
         kind = IntegerGoal if box.integers else MinimumGoal
         self._goal_for = lambda f, rows: kind(f, rows, box, tolerance, bisection, options, nest)
         self.goal: MinimumGoal = self._goal_for(objective, system)

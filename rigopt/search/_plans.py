@@ -12,12 +12,13 @@ from rigopt.expr._graph import Graph
 from rigopt.model._box import Box
 from rigopt.model._constraint import Constraint
 from rigopt.model._model import Model
-from rigopt.presolve import Postsolve, presolve
+from rigopt.presolve import Postsolve, presolve, with_domain_constraints
 
 from ._minimization import Minimization
 from ._presolved import PresolvedMinimization
 from ._root_search import RootSearch
 from .engine import Budget, Tolerance
+from .roots._surplus import without_implied
 
 
 class MinimumPlan(NamedTuple):
@@ -34,10 +35,9 @@ class MinimumPlan(NamedTuple):
     def presolved(self, budget: Budget) -> MinimumPlan:
         """A plan for a reduced problem, if there is one. Its search gives the same answers."""
         model = Model(self.graph, self.box, self.output, tuple(self.constraints))
+        model = with_domain_constraints(model)
         found = presolve(model, self.equality_tolerance, lambda: budget.seconds > budget.time_limit)
-        if found is None:
-            return self
-        model, postsolve = found
+        model, postsolve = found or (model, None)
         assert model.objective is not None
         return self._replace(
             graph=model.graph,
@@ -70,7 +70,7 @@ class RootsPlan(NamedTuple):
         return self._replace(graph=self.graph.copy())
 
     def start(self, budget: Budget) -> RootSearch:
-        system = System(self.graph, self.constraints)
+        system = System(self.graph, without_implied(self.graph, self.constraints, self.box))
         return RootSearch(system, self.box, self.xtol, budget, self.bernstein)
 
 

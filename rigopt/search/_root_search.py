@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
@@ -33,6 +34,7 @@ from .engine import (
     merged,
     nonempty,
 )
+from .roots._exact import decide_exactly, meeting
 from .roots._goal import Found, RootsGoal
 from .roots._isolated import Lists
 from .steps import FOR_ROOTS
@@ -40,6 +42,7 @@ from .steps import FOR_ROOTS
 _PASSES = 4  # the search, and second looks at what lies apart from a continuum
 _PHASES = "searching", "finished"
 _SETTLING = 0.2  # seconds, before a checkpoint
+_MAX_EXACT = 256  # candidates, for proofs in rationals
 _MAX_SORTED = 400_000  # sides of stuck boxes, for a second look
 
 
@@ -82,6 +85,7 @@ class RootSearch:
         self.goal = RootsGoal(system, box, xtol, options)
         self.driver = Driver(self.goal, box.dimension, budget, BY_MAGNITUDES, box.integers)
         self.driver.start(_unsplit(box.outer[None]))
+        self._budget = budget
         self._xtol, self._passes, self._is_finished = xtol, 1, False
         self._is_scaled = False
 
@@ -145,22 +149,29 @@ class RootSearch:
             stuck = merged([goal.stuck.below(np.inf)], outer, near).boxes
             aside = [Rows(boxes, np.zeros(len(boxes))) for boxes in (doubtful, stuck)]
             candidates = merged([*aside, *self.driver.frontier.batches()], outer).boxes
+            if self._is_finished and 0 < len(candidates) <= _MAX_EXACT:
+                with self._watched(self._budget):
+                    roots, candidates = decide_exactly(goal.system, goal.box, roots, candidates)
+                doubtful, stuck = (meeting(boxes, candidates) for boxes in (doubtful, stuck))
             doubts = self._doubts(doubtful, stuck)
         counts = int(goal.isolated.is_solved_for.sum()), goal.equations.unknowns
         return RootFindings(in_order(roots), in_order(candidates), doubts, *counts)
 
-    def _settle_briefly(self) -> None:
+    @contextmanager
+    def _watched(self, budget: Budget) -> Iterator[None]:
+        """Around work that may be given up when the budget ends."""
         graph = self.goal.system.graph
-        watch, graph.watch = graph.watch, Budget(_SETTLING, None).check
+        watch, graph.watch = graph.watch, budget.check
         try:
             with suppress(Stop), np.errstate(all="ignore"):
-                self.goal.isolated.settle()
+                yield
         finally:
             graph.watch = watch
 
     def save(self, record: Record) -> None:
         """Roots that there is no time to refine and check are left to be found again."""
-        self._settle_briefly()
+        with self._watched(Budget(_SETTLING, None)):
+            self.goal.isolated.settle()
         goal, n = self.goal, self.goal.box.dimension
         pending, proved, doubtful = goal.isolated.lists
         inside = [boxes & goal.box.outer for boxes in pending]

@@ -19,7 +19,7 @@ from rigopt.interval._overloading import COMPOSITES, Arithmetic, exact_base
 from rigopt.interval._scipy import is_sparse
 from rigopt.rules import _operations as ops
 
-from . import _formulas, _idioms, _pandas, _plain, _sparse, _tall
+from . import _formulas, _idioms, _pandas, _plain, _sparse, _tall, _whole
 from ._cells import Cell, cell
 from ._refusal import Line, refuse, users_frame
 
@@ -198,6 +198,9 @@ class SymbolArray(np.ndarray):
         # These would be addresses, which other symbols take later.
         refuse(self.origin.graph, "variables have no bytes: leave out the cache that uses them")
 
+    def round(self, decimals: Any = 0) -> Any:  # type: ignore[override]
+        return np.round(self, decimals)
+
     def clip(self, *bounds: Any, **named: Any) -> Any:
         return np.clip(self, *bounds, **named)
 
@@ -329,6 +332,10 @@ _OPERATORS: dict[np.ufunc, Callable[..., Any]] = (
         np.bitwise_or: operator.or_,
         np.invert: operator.invert,
         np.trunc: lambda x: x.trunc(),
+        np.rint: _whole.rint,
+        np.floor_divide: _whole.floor_divide,
+        np.remainder: _whole.remainder,
+        np.fmod: _whole.fmod,
     }
 )
 
@@ -539,6 +546,9 @@ def _array_function(
         result = _where(origin, *args)
     elif function is np.copyto and args and isinstance(args[0], SymbolArray):
         return _copy_to(*args, **options)
+    elif function in (np.round, np.around):
+        given = args[0] if args else options.get("a")
+        result = _marked(_whole.to_places(*args, **options), has_integers=_is_integer(given))
     elif function in _idioms.REWRITTEN:
         result = _idioms.REWRITTEN[function](*args, **options)
     elif function in _formulas.FUNCTIONS and not origin.graph.is_as_written:

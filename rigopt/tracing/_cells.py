@@ -74,6 +74,7 @@ class Cell:
     __copy__ = __deepcopy__ = copy
     __iadd__, __isub__, __imul__ = map(_in_place, (operator.add, operator.sub, operator.mul))
     __itruediv__, __ipow__ = _in_place(operator.truediv), _in_place(operator.pow)
+    __imod__, __ifloordiv__ = _in_place(operator.mod), _in_place(operator.floordiv)
     __iand__, __ior__ = _in_place(operator.and_), _in_place(operator.or_)
 
 

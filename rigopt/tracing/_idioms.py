@@ -52,7 +52,8 @@ PROMOTING: dict[Any, tuple[str, ...]] = {
 }
 # These give integers for integers.
 KEEP_INTEGERS = _named(
-    "add subtract multiply negative positive absolute square power minimum maximum sign matmul"
+    """add subtract multiply negative positive absolute square power minimum maximum sign matmul
+    floor_divide remainder fmod"""
 )
 
 _NO_NAN = "points where a value is undefined do not count anyway, so leave this out"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -16,7 +16,7 @@ from rigopt.interval._overloading import COMPARISONS, as_method
 from rigopt.rules import _operations as ops
 from rigopt.rules._operations import Operation
 
-from . import _paths, _tall
+from . import _paths, _tall, _whole
 from ._arrays import SIGNS, Element, SymbolArray, broadcast, is_infinite, objects
 from ._cells import Cell
 from ._deferred import Deferred, Lazy
@@ -47,6 +47,11 @@ def _is_array(x: Any) -> bool:
     if isinstance(x, (Symbol, *_SCALARS)):
         return False
     return bool(x.shape) if isinstance(x, Interval) else isinstance(x, Iterable)
+
+
+def _both_ways(formula: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    """An operator and its reflection, from a formula in two symbols."""
+    return lambda x, y: broadcast(formula, (x, y)), lambda x, y: broadcast(formula, (y, x))
 
 
 class Symbol(Element):
@@ -110,10 +115,20 @@ class Symbol(Element):
     def __bool__(self) -> bool:
         return _paths.decide(self._truth())
 
-    def __mod__(self, other: Any = None) -> NoReturn:
-        refuse(self.graph, "%, // and round() are not supported on variables: use np.floor")
+    __mod__, __rmod__ = _both_ways(_whole.remainder)
+    __floordiv__, __rfloordiv__ = _both_ways(_whole.floor_divide)
+    fmod, rint = _both_ways(_whole.fmod)[0], _whole.rint  # NumPy calls these on objects
 
-    __rmod__ = __floordiv__ = __rfloordiv__ = __round__ = __mod__
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
+    def __rdivmod__(self, other: Any) -> Any:
+        return self.__rfloordiv__(other), self.__rmod__(other)
+
+    def __round__(self, decimals: Any = None) -> Any:
+        return _whole.to_places(self, 0 if decimals is None else decimals)
+
+    round = __round__
 
     def __xor__(self, other: Any) -> NoReturn:
         refuse(self.graph, "in a Python function a power is written **, not ^")

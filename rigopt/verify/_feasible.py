@@ -72,7 +72,7 @@ def _independent_rows(matrix: Floats, ranks: Floats) -> Flags:
     return chosen
 
 
-def _rational(end: Exact | None) -> Rational | None:
+def exact_end(end: Exact | None) -> Rational | None:
     """None for a bound that is infinite, not known exactly, or too long to write out."""
     if isinstance(end, Decimal):
         is_short = end.is_finite() and 4 * abs(end.adjusted()) < MAX_EXACT_BITS
@@ -103,7 +103,7 @@ class Feasibility:
 
     @cached_property
     def _ends(self) -> list[tuple[Rational | None, Rational | None]]:
-        return [(_rational(low), _rational(high)) for low, high in self._box.exact]
+        return [(exact_end(low), exact_end(high)) for low, high in self._box.exact]
 
     def enclose(self, face: Face) -> Interval:
         """A thin box that holds a feasible point, or VerificationError."""

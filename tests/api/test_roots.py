@@ -120,17 +120,16 @@ def test_steady_states_on_the_faces():
 @pytest.mark.parametrize(
     ("F", "box", "root", "cause"),
     [
-        ("(x - 0.1)^2", (-1, 1), ["0.1"], "multiple root"),
-        ("x^3 - 3*x^2 + 3*x - 1", (-5, 5), [1], "multiple root"),
-        ("tan(x) - x", (-1, 1), [0], "multiple root"),
+        ("(x^2 - 2)^2", (0, 2), ["1.41421356237309504880"], "multiple root"),
+        (["x^2 - y^2", "x*y"], PLANE, [0, 0], "multiple root"),
         (lambda x: x**2 - ro.Interval(-1, 2), (-3, 3), [1.4], "Interval constants"),
-        ("abs(x - 0.1)", (-1, 1), ["0.1"], "kink"),
-        ("x - 0.1", ("0.1", 1), ["0.1"], "edge of the box"),
+        ("abs(x^2 - 2)", (0, 2), ["1.41421356237309504880"], "kink"),
+        ("sin(pi*x)", (0.5, 1), [1], "edge of the box"),
         ("x - x", (0, 1), [0.3], "region of solutions"),
         ([f"({CIRCLE})*x", f"({CIRCLE})*(x + 3)"], PLANE, ["0.6", "-0.8"], "curve"),
         (CIRCLE, PLANE, ["-0.6", "0.8"], r"fewer equations (1) than unknowns (2)"),
         (lambda x: x @ x - 1, [(-2, 2)] * 6, [0.5] * 4 + [0, 0], "fewer equations"),
-        (["x - 0.1", "x^2 - 0.01"], (0, 1), ["0.1"], "more equations (2) than unknowns (1)"),
+        (["sin(pi*x)", "tan(pi*x)"], (0.9, 1.2), [1], "more equations (2) than unknowns (1)"),
         (["x < 1", "x > -1"], (-3, 3), [0.99], "fewer equations (0)"),
     ],
 )
@@ -239,8 +238,9 @@ def test_it_ends_where_doubles_are_too_sparse(monkeypatch):
 
 def test_without_a_jacobian_roots_are_still_covered(monkeypatch):
     monkeypatch.setattr(_system, "MAX_JACOBIAN_ENTRIES", 1)
-    result = ro.roots(["x^2 - 1", "x*y - 1"], PLANE)
-    assert "too large" in result.message and covers(result, [1, 1]) and covers(result, [-1, -1])
+    result = ro.roots(["9*x^2 - 1", "3*x*y - 1"], PLANE)
+    assert "too large" in result.message
+    assert covers(result, ["1/3", 1]) and covers(result, ["-1/3", -1])
 
 
 def test_the_result_prints_and_converts():

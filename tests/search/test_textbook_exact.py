@@ -45,8 +45,18 @@ MINIMA = {
         "x + y >= 130",
         18,
     ),
-    "nearest lattice point": (lambda x: np.sum((np.round(x) - [0.25, 1.5]) ** 2), [(-3, 3)] * 2, None, F(5, 16)),
-    "sawtooth": (lambda x: (x[0] % 1 - 0.25) ** 2 + (x[0] // 1 - 1.5) ** 2 + x[1] ** 2, [(-4, 4)] * 2, None, F(1, 4)),
+    "nearest lattice point": (
+        lambda x: np.sum((np.round(x) - [0.25, 1.5]) ** 2),
+        [(-3, 3)] * 2,
+        None,
+        F(5, 16),
+    ),
+    "sawtooth": (
+        lambda x: (x[0] % 1 - 0.25) ** 2 + (x[0] // 1 - 1.5) ** 2 + x[1] ** 2,
+        [(-4, 4)] * 2,
+        None,
+        F(1, 4),
+    ),
     "ball": (lambda x: x @ [1, 2, 2] if x @ x <= 1 else np.nan, [(-2, 2)] * 3, None, -3),
     "budget": (lambda x: np.nan if x.sum() > 6 else -x.prod(), [(0, 6)] * 3, None, -8),
     "two balls": (
@@ -68,7 +78,7 @@ MINIMA = {
         F(3, 2),
     ),
     "corner of a diamond": ("(x - 2)^2 + y^2", [(-3, 3)] * 2, "abs(x) + abs(y) = 0.7", F(169, 100)),
-}  # fmt: skip
+}
 
 
 def holds(interval, value):

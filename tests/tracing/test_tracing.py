@@ -153,7 +153,6 @@ def in_place(x):
         (lambda x: x[0] if isinstance(x[0], float) else 7, TypeError, "constant on symbols"),
         (penalised, TypeError, "constant on symbols"),
         (lambda x: math.sin(x[:1]), TypeError, "use np.sin"),
-        (lambda x: x[0] % 1, TypeError, "np.floor"),
         (lambda x: np.sum(x ^ 2), TypeError, "power is written"),
         (lambda x, y: x + y, TypeError, "dict box"),
         (42, TypeError, "callable or text"),

@@ -33,6 +33,7 @@ class Options(NamedTuple):
     lower_bound: Callable[[Objective, Box], float]  # by a short search within this one
     is_nested: bool = False  # this is such a search
     integer_steps: Sequence[type[Step[Any]]] = ()  # the first stage, for boxes with open integers
+    nest: Callable[..., Any] | None = None  # starts another search for a minimum, if that may be
 
 
 class Goal(ABC):

@@ -90,6 +90,7 @@ class MinimumGoal(Goal):
         self.proved = Proved(n, self._prove)
         self.close, self.stuck = Pool(n), Pool(n)
         self.locating = False
+        self.floor = -np.inf  # a lower bound on the whole problem
         self.separation: Separation | None = None
         one_pass = len(objective.tape) + 5 * n
         self.hessian_work = max(_HESSIAN_WORK, _HESSIAN_BOXES * _work.FIRST_ORDER * one_pass)
@@ -171,6 +172,7 @@ class MinimumGoal(Goal):
         """The infimum is at the best point, at a proved minimiser, or in a box that is open."""
         bound = self.incumbent.bound
         lower = min(lowest_open, self.proved.below(bound).lower.min(initial=bound))
+        lower = max(lower, self.floor)
         return Interval.empty() if lower == np.inf else Interval(lower, bound)
 
     @property
@@ -182,6 +184,8 @@ class MinimumGoal(Goal):
 
     def triage(self, batch: Batch) -> Batch:
         bound = self.incumbent.bound
+        if self.floor > -np.inf:
+            batch = replace(batch, lower=np.maximum(batch.lower, self.floor))
         batch = batch.where(batch.lower <= bound)
         if not self.locating and (close := batch.lower >= self.enough).any():
             self.close.put(batch.where(close), bound)

@@ -39,6 +39,7 @@ FOR_MINIMUM = _steps(
     "_heuristics:MinimizerProof",
     # These gain most from a good incumbent, and it may make them needless.
     "_separation:SeparateParts",
+    "_cases:Cases",
     "_bound_tightening:BoundTightening",
     # Bernstein's steps come last, so that they are credited only with what the others left.
     "_bernstein:BernsteinBound",
