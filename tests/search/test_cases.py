@@ -6,12 +6,10 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from conftest import SHARED
 
 import rigopt as ro
 from rigopt.search.steps._cases import Cases
 
-EVERYDAY = SHARED / "reference" / "everyday.json"
 STEPS = [
     (np.floor, math.floor),
     (np.ceil, math.ceil),
@@ -105,9 +103,8 @@ def test_edges_are_decided_exactly(system, bounds, constraint, count):
     assert result.success and len(result.roots) == count
 
 
-@pytest.mark.skipif(not EVERYDAY.exists(), reason="the reference problems are absent")
-def test_everyday_problems():
-    for row in json.loads(EVERYDAY.read_text()):
+def test_everyday_problems(shared):
+    for row in json.loads((shared / "reference" / "everyday.json").read_text()):
         if row["kind"] in ("kinks and steps", "exact roots"):
             box = {name: tuple(ends) for name, ends in row["box"].items()}
             result = getattr(ro, row["call"])(row["expr"], box, constraints=row["constraints"])
