@@ -65,7 +65,7 @@ class System:
         if not len(boxes := boxes[leaves_doubles(graph, self.nodes, boxes)]):
             return None
         try:  # only its sign decides a constraint, unless that is relaxed
-            nodes = scaled(graph, self.nodes, range(self.equations * bool(self._tolerance), count))
+            nodes = scaled(graph, self.nodes, range(self.equations * bool(self.tolerance), count))
         except GraphTooLargeError:
             return None
         old, new = self.tape.evaluate(boxes)[0], Tape(graph, nodes).evaluate(boxes)[0]
@@ -74,7 +74,7 @@ class System:
         if not gains.any():
             return None
         rows = [row._replace(node=node) for row, node in zip(self._rows, nodes, strict=False)]
-        return System(graph, rows, nodes[-1] if len(nodes) > count else None, self._tolerance)
+        return System(graph, rows, nodes[-1] if len(nodes) > count else None, self.tolerance)
 
     @cached_property
     def jacobian(self) -> Jacobian | None:
