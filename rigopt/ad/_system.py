@@ -71,6 +71,8 @@ class System:
         old, new = self.tape.evaluate(boxes)[0], Tape(graph, nodes).evaluate(boxes)[0]
         gains = (new.width < old.width / 2) | (self.fails(new) & ~self.fails(old))
         gains |= (np.isinf(old.lo) & np.isfinite(new.lo)) | (np.isinf(old.hi) & np.isfinite(new.hi))
+        if len(nodes) > count and nodes[-1] != self.nodes[-1]:  # orders of growth may then do it
+            gains[:, -1] |= (old.lo[:, -1] == -np.inf) & np.isinf(boxes.mag).any(axis=1)
         if not gains.any():
             return None
         rows = [row._replace(node=node) for row, node in zip(self._rows, nodes, strict=False)]

@@ -104,6 +104,12 @@ class _Factoring:
     def _transcendental(self, node: int) -> tuple[Fraction, int] | None:
         op, argument = self._old.op(node), self._old.nodes[node][1]
         degree, twin = self.degrees.get(argument, _ZERO), self.twins[argument]
+        if op is ops.WHERE and not degree:
+            return self._branch(node)
+        if op is ops.EXP and self._old.op(argument) is ops.XLOGX:
+            base = self._old.nodes[argument][1]
+            if power := self._power(base, base, node):
+                return power
         if op is ops.EXP and degree > 0:
             return self._exp(degree, twin, node)
         if op is ops.EXP2 and degree > 0:
@@ -113,7 +119,7 @@ class _Factoring:
         if op in (ops.COSH, ops.SINH) and degree > 0:
             return self._hyperbolic(degree, twin, node)
         if op is ops.REAL_POWER:
-            return self._exponential(node)
+            return self._power(argument, self._old.nodes[node][2], node)
         if op is ops.LOG and degree:
             return _SLOW, self._log(degree, twin)
         if op in _LOGS_OF_BASES and degree:
@@ -126,20 +132,27 @@ class _Factoring:
             return degree + _SLOW, apply(self.new, ops.MUL, twin, self._log(degree, twin))
         return None
 
-    def _exponential(self, node: int) -> tuple[Fraction, int] | None:
-        """x^y = exp(y·log x), if x > 0."""
-        new, (_, base, exponent) = self.new, self._old.nodes[node]
-        size, degree = (self.degrees.get(part, _ZERO) for part in (base, exponent))
-        if not (size or degree > 0) or not self._on_face(self.twins[base]).lo > 0:
+    def _branch(self, node: int) -> tuple[Fraction, int] | None:
+        """The one that is taken on the whole face, if there is one."""
+        _, condition, yes, no = self._old.nodes[node]
+        truth = self._on_face(self.twins[condition])
+        if truth.lo != truth.hi or truth.lo not in (0, 1):
             return None
-        if size:
-            degree, rate = degree + _SLOW, self._log(size, self.twins[base])
-        else:
-            rate = apply(new, ops.LOG, self.twins[base])
-        product = apply(new, ops.MUL, rate, self.twins[exponent])
+        taken = yes if truth.lo else no
+        return self.degrees.get(taken, _ZERO), self.twins[taken]
+
+    def _power(self, base: int, exponent: int, node: int) -> tuple[Fraction, int] | None:
+        """x^y = exp(y·log x), if x > 0."""
+        new, size, degree = self.new, *(self.degrees.get(n, _ZERO) for n in (base, exponent))
+        if not (size or degree > 0) or not self._on_face(twin := self.twins[base]).lo > 0:
+            return None
         if degree > 0:
-            return self._exp(degree, product, node)
-        return _ZERO, apply(new, ops.EXP, self._times(self._t**degree, product))
+            rate = self._plus(np.log(self._t) * size, apply(new, ops.LOG, twin))
+            return self._exp(degree, apply(new, ops.MUL, rate, self.twins[exponent]), node)
+        if degree + _SLOW > 0:
+            return None
+        product = apply(new, ops.MUL, self._log(size, twin), self.twins[exponent])
+        return _ZERO, apply(new, ops.EXP, self._times(self._t ** (degree + _SLOW), product))
 
     def _on_face(self, twin: int) -> Interval:
         self._old.watch()

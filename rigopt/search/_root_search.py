@@ -40,6 +40,7 @@ from .roots._isolated import Lists
 from .steps import FOR_ROOTS
 
 _PASSES = 4  # the search, and second looks at what lies apart from a continuum
+_FIRST_CROWD = 512.0
 _PHASES = "searching", "finished"
 _SETTLING = 0.2  # seconds, before a checkpoint
 _MAX_EXACT = 256  # candidates, for proofs in rationals
@@ -87,7 +88,7 @@ class RootSearch:
         self.driver.start(_unsplit(box.outer[None]))
         self._budget = budget
         self._xtol, self._passes, self._is_finished = xtol, 1, False
-        self._is_scaled = False
+        self._crowd = _FIRST_CROWD  # so many undecided boxes call for a look at overflow
 
     def describe(self) -> str:
         found, waiting = len(self.goal.isolated), len(self.driver.frontier)
@@ -98,15 +99,17 @@ class RootSearch:
         return self.driver.guard(self.goal.system.graph, self._search)
 
     def _search(self) -> None:
-        goal = self.goal
         while not self._is_finished:
-            self.driver.run(until=self._is_full)
-            looks_again = self._passes < _PASSES and goal.resolution.coarse
+            self.driver.run(until=lambda: self._is_full() or len(self.goal.stuck) >= self._crowd)
+            if self._crowd < np.inf and self._start_scaled():
+                continue
+            if len(self.driver.frontier) and not self._is_full():
+                self._crowd = 8 * max(self._crowd, len(self.goal.stuck))
+                continue
+            looks_again = self._passes < _PASSES and self.goal.resolution.coarse
             self._is_finished = not (looks_again and self._reopen_small_clusters())
             self._passes += not self._is_finished
-        goal.isolated.settle()
-        if not self._is_scaled and self._start_scaled():
-            self._search()
+        self.goal.isolated.settle()
 
     def _start_scaled(self) -> bool:
         """Search the undecided boxes again with scaled exponentials, if overflow is their cause."""
@@ -117,7 +120,7 @@ class RootSearch:
         goal.absorb(Found(old.isolated.lists, [], 0.0))
         again = _unsplit(merged([stuck], old.box.outer).boxes)
         with self.driver.moving():
-            self.goal, self._passes, self._is_finished, self._is_scaled = goal, 1, False, True
+            self.goal, self._passes, self._crowd = goal, 1, np.inf
             self.driver.change_goal(goal, again)
         return True
 

@@ -18,7 +18,9 @@ def tightened(rows, lowest):
     graph = Graph(2)
     system = System(graph, [Constraint(parse(graph, row, ["x", "y"]), "<=") for row in rows])
     box = exact_box(Interval([lowest] * 2, [np.inf] * 2))
-    goal = SimpleNamespace(system=system, box=box, targets=system.targets, work=0)
+    goal = SimpleNamespace(
+        system=system, box=box, targets=system.targets, work=0, has_objective=False
+    )
     step = LogarithmicBounds(goal)
     step._tighten(np.arange(2))
     return system, step._box

@@ -21,6 +21,7 @@ MINIMA = {
     "Cobb and Douglas": ("x + 4*y", XY, "sqrt(x*y) >= 10", 40),
     "three compressors": ("x^0.25 + (y/x)^0.25 + (4096/y)^0.25", XY, None, 6),
     "coupled well": ("cosh(x) - x*y + y^2", {"x": FREE, "y": FREE}, None, 1),
+    "Einstein solid": ("-x^2*exp(x)/(exp(x) - 1)^2", {"x": POSITIVE}, None, -1),
     "Morse": ("exp(-2*x) - 2*exp(-x)", {"x": FREE}, None, -1),
     "Steiner": ("-x^(1/x)", {"x": (1, None)}, None, -(arb(-1).exp().exp())),
     "gamma density": ("-x^3*exp(-x)", {"x": POSITIVE}, None, -27 * arb(-3).exp()),
@@ -39,6 +40,10 @@ ROOTS = {
     "softplus": ("log(1 + exp(x)) - 900", {"x": (0, 1000)}, [900 + arb(0, 1e-300)]),
     "exponential and line": ("exp(x) - 3*x", {"x": FREE}, [-(-THIRD).lambertw(k) for k in (0, -1)]),
     "self power": ("x^x - 27", {"x": (1, None)}, [3]),
+    "Hermite function": ("x^2*exp(-x^2) - exp(-x^2)", {"x": FREE}, [-1, 1]),
+    "two decays": ("exp(-x) - x^-2", {"x": (0.1, None)}, []),
+    "square and self power": ("x^2 - x^x", {"x": (1.5, None)}, [2]),
+    "mass action": (["x^2*y = 4", "x*y^2 = 2"], XY, [2]),
     "two bases": ("3^x - 2^x - 5", {"x": FREE}, [2]),
     "hyperbolic": ("cosh(x) - 2*sinh(x)", {"x": FREE}, [arb(3).log() / 2]),
 }

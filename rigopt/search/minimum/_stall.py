@@ -34,26 +34,27 @@ class Stall:
         return driver.boxes >= self._boxes and goal.work >= self._work
 
     def look(self, goal: MinimumGoal, driver: Driver, lower: float) -> None:
-        """Dive if there is an incumbent, and neither bound has moved by the tolerance.
+        """Dive if neither bound has moved by the tolerance, and the lowest boxes are suspect.
 
-        Overflow needs no patience, as the search goes on in another form. An incumbent that runs
-        off after a bound of −inf is no progress.
+        An incumbent that runs off after a bound of −inf is no progress. Overflow needs no patience,
+        as the search goes on in another form. Otherwise, a first feasible point is worth the wait.
         """
         (level, cutoff), self._bounds = self._bounds, (_just_above(goal, lower), goal.cutoff)
         self._boxes, self._work, self._looks = 2 * driver.boxes, 2 * goal.work, self._looks + 1
         runs_off = lower == -np.inf and cutoff < -_FAR
-        if not (lower <= level and cutoff < np.inf) or (goal.has_improved(cutoff) and not runs_off):
+        if not lower <= level or (goal.has_improved(cutoff) and not runs_off):
             return
         batch = _lowest(min(driver.frontier.batches(), key=lambda each: each.lower.min()), level)
-        if lower > -np.inf and goal.system.without_overflow(batch.boxes) is None:
+        is_hopeless = lower == -np.inf and cutoff < np.inf
+        if not is_hopeless and goal.system.without_overflow(batch.boxes) is None:
             is_singular = any_side(goal.system.tape.evaluate(batch.boxes)[1] < Grade.DEFINED)
-            is_suspect = is_singular | any_side(batch.boxes.mag > _FAR)
-            batch = batch.where(is_suspect & (self._looks >= _LOOKS_IF_FINITE))
+            has_waited = self._looks >= _LOOKS_IF_FINITE and cutoff < np.inf
+            batch = batch.where((is_singular | any_side(batch.boxes.mag > _FAR)) & has_waited)
         _dive(goal, driver, batch, level)
 
 
 def _just_above(goal: MinimumGoal, lower: float) -> float:
-    return lower + float(goal.tolerance.gap(lower)) if np.isfinite(lower) else lower
+    return lower + float(goal.tolerance.gap(np.array(lower))) if np.isfinite(lower) else lower
 
 
 def _lowest(batch: Batch, level: float) -> Batch:

@@ -36,8 +36,15 @@ def _lower_bounds(growth: Growth, nearest: Floats) -> Floats:
 
 class Asymptotes:
     def __init__(
-        self, objective: Objective, box: Box, lower_bound: Callable[[Objective, Box], float]
+        self,
+        objective: Objective,
+        box: Box,
+        lower_bound: Callable[[Objective, Box], float],
+        *,
+        signs_only: bool = False,
     ) -> None:
+        """With `signs_only` it bounds g, which has the sign of f and does not underflow."""
+        self._signs_only = signs_only
         self._objective, self._outer, self._lower_bound = objective, box.outer, lower_bound
         self._function = objective.graph, objective.output
         self._sides = np.arange(box.dimension)
@@ -64,6 +71,7 @@ class Asymptotes:
             if degree > 0 and bound < 0:
                 return {_ONE: -np.inf}  # the other faces could not mend that
             if bound < np.inf:  # else f is defined nowhere on this face
+                degree *= not self._signs_only
                 growth[degree] = min(growth.get(degree, bound), bound)
         return growth
 

@@ -58,7 +58,7 @@ class GrowthExclusion(Step[RootsGoal]):
         graph, total = system.graph, system.graph.zero
         for node in system.nodes[: system.equations]:
             total = apply(graph, ops.ADD, total, apply(graph, ops.ABS, node))
-        return Asymptotes(Objective(graph, total), self.goal.box, lower_bound)
+        return Asymptotes(Objective(graph, total), self.goal.box, lower_bound, signs_only=True)
 
     def wants(self, cells: Cells) -> Flags:
         return any_side(cells.boxes.mig > _FAR)

@@ -22,6 +22,7 @@ Case = list[tuple[Monomial, Monomial]]  # in each pair, the first is at most the
 Inequality = tuple[Exponents, float]  # Σ exponent·log|atom| is at most this
 
 _EXTREME = 2.0**30  # boxes beyond this, or within its reciprocal of a pole, call for the step
+_LAST = 2.0**500
 _MOST_NODES, _MOST_CASES, _MOST_PROGRAMS = 400, 8, 64
 _PROGRAM_WORK, _PAUSE = 1_500_000, 6 * _work.BATCH  # the pause is between looks at the boxes
 
@@ -99,23 +100,24 @@ class LogarithmicBounds(Step[Goal]):
         self._box = goal.box.outer
         self._cutoff: float | None = None  # for which the box was found
         self._due = _PAUSE
+        # A search for roots would soon set the farthest boxes aside for good.
+        self._may_hurry = not goal.has_objective and self._box.mag.max() > _LAST
 
     @classmethod
     def serves(cls, goal: Goal) -> bool:
         is_small = goal.box.dimension > 1 and len(goal.system.tape) <= _MOST_NODES
         return is_small and not goal.options.is_nested
 
-    def is_ready(self) -> bool:
-        return self._box is not self.goal.box.outer or self.goal.work >= self._due
-
     def apply(self, cells: Cells) -> Cells:
         goal = self.goal
-        if goal.work >= self._due:
+        is_urgent = self._may_hurry and cells.boxes.mig.max() > _LAST
+        if is_urgent or goal.work >= self._due:
             self._due = goal.work + _PAUSE
             is_new = self._cutoff is None or goal.has_improved(self._cutoff)
             if is_new and len(sides := self._extreme_sides(cells)):
                 self._tighten(sides)
-                self._cutoff, self._due = goal.cutoff, 4 * goal.work
+                self._cutoff, self._may_hurry = goal.cutoff, False
+                self._due = max(self._due, 4 * goal.work)
         return cells if self._box is goal.box.outer else cells.but(boxes=cells.boxes & self._box)
 
     def _extreme_sides(self, cells: Cells) -> np.ndarray:
