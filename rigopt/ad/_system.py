@@ -44,7 +44,6 @@ class System:
         # Saying a thing twice, or saying 0 = 0, would make the Jacobian singular.
         rows = [c for c in dict.fromkeys(constraints) if c.node != graph.zero or c.relation == "<"]
         rows.sort(key=lambda constraint: constraint.relation != "==")
-        self._rows = rows
         last = [] if objective is None else [objective]
         self.graph, self.nodes = graph, [constraint.node for constraint in rows] + last
         self.constraints = rows
@@ -61,7 +60,7 @@ class System:
 
     def without_overflow(self, boxes: Interval) -> System | None:
         """The same problem with its exponentials scaled, if that helps on some of these boxes."""
-        graph, count = self.graph, len(self._rows)
+        graph, count = self.graph, len(self.constraints)
         if not len(boxes := boxes[leaves_doubles(graph, self.nodes, boxes)]):
             return None
         try:  # only its sign decides a constraint, unless that is relaxed
@@ -75,7 +74,7 @@ class System:
             gains[:, -1] |= (old.lo[:, -1] == -np.inf) & np.isinf(boxes.mag).any(axis=1)
         if not gains.any():
             return None
-        rows = [row._replace(node=node) for row, node in zip(self._rows, nodes, strict=False)]
+        rows = [row._replace(node=node) for row, node in zip(self.constraints, nodes, strict=False)]
         return System(graph, rows, nodes[-1] if len(nodes) > count else None, self.tolerance)
 
     @cached_property

@@ -23,6 +23,7 @@ _SETUP_WORK = 10_000_000  # a jump that is far from the minimum is dealt with so
 # The cases may take so many times the work of this search while their bound is the better one, or
 # the lowest box has a jump; and so many otherwise.
 _SHARE, _IDLE_SHARE = 3, 1 / 8
+_LAST_SHARE = 12  # once this search is stuck, and so about to end
 _RETREATS = 2.0 ** -np.arange(20, 56, 2)[:, None]
 
 
@@ -57,7 +58,15 @@ class Cases(Step[MinimumGoal]):
         )
 
     def is_ready(self) -> bool:
-        return self._is_open and not self.goal.locating and self._search is not None
+        goal = self.goal
+        is_wanted = not goal.locating or self._is_stuck
+        return self._is_open and is_wanted and self._search is not None
+
+    @property
+    def _is_stuck(self) -> bool:
+        """Whether only the cases can still narrow the minimum."""
+        goal = self.goal
+        return max(goal.stuck.lower, goal.floor) < goal.tolerance.threshold(goal.cutoff)
 
     def apply(self, cells: Cells) -> Cells:
         goal, search = self.goal, self._search
@@ -66,6 +75,8 @@ class Cases(Step[MinimumGoal]):
         is_needed = is_rough or not self._counted or goal.floor >= cells.lower[lowest]
         self._allowed += (goal.work - self._counted) * (_SHARE if is_needed else _IDLE_SHARE)
         self._counted = goal.work
+        if self._is_stuck:
+            self._allowed = max(self._allowed, _LAST_SHARE * goal.work)
         while self._is_open and search.goal.work <= self._allowed:
             before = search.goal.work
             self._is_open = search.advance(0)
