@@ -51,6 +51,11 @@ class _End:
         if (gain := self.position(x) - self.position(self.inside)) > 0:
             self.inside, self.tangent = x, np.nan_to_num((x - self.inside) / gain)
 
+    def jump(self, x: Floats) -> None:
+        """To a point that may lie in another valley, so that the step shows no direction."""
+        if self.position(x) > self.position(self.inside):
+            self.inside, self.tangent = x, self.sign * np.eye(len(x))[self.parameter]
+
 
 def _beyond(box: Box, end: _End, position: float, *, outward: bool = True) -> Box:
     """The part of the box from a position on, or else up to it. It lies within the side."""
@@ -138,7 +143,8 @@ class Profiles:
         search = Minimization(
             self._objective, part, _EXACTLY, self._budget, system=self._system, separates=False
         )
-        start = np.nan_to_num(end.start_at(position))
+        # The other integers stay, since a descent could not bring them back.
+        start = np.where(part.is_integer, end.inside, np.nan_to_num(end.start_at(position)))
         search.try_point(np.clip(start, part.outer.lo, part.outer.hi))
         return search
 
@@ -160,7 +166,7 @@ class Profiles:
         if (stopped := search.driver.guard(self._objective.graph, run)) is not None:
             raise Stop(stopped)
         if incumbent.x is not None and incumbent.bound <= self._threshold:
-            end.advance(incumbent.x)
+            end.jump(incumbent.x)
         minimum = search.minimum()
         return bool(minimum.is_empty or minimum.lo > self._threshold)
 

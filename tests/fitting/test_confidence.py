@@ -98,3 +98,14 @@ def test_bad_requests_are_refused():
         ro.curve_fit("a*t", T, Y, bounds=(0, 5)).confidence(95)
     with pytest.raises(ValueError, match="no more points than parameters"):
         ro.curve_fit("a*t", [1], [2], bounds=(0, 5)).confidence()
+
+
+def test_an_end_in_another_valley_is_as_narrow_as_the_rest():
+    random = np.random.default_rng(10)
+    t = np.sort(random.uniform(0, 4, 8))
+    y = 2 * np.sin(random.integers(1, 9) * t / 3) + random.integers(-3, 3) / 2
+    y += random.normal(size=8)
+    box = {"n": (-9, 12), "c": (-6, 6), "a": None}
+    options = {"integrality": ["n", "c"], "constraints": "n + c <= 5", "workers": 1}
+    side = ro.curve_fit("a*sin(n*t/3) + c/2", t, y, box=box, **options).confidence()[2]
+    assert 3.903 < -side.lo < 3.91 and 3.903 < side.hi < 3.91  # from each pair of integers
