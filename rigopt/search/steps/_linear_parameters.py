@@ -38,7 +38,7 @@ class FreeParameters:
         self._unbounded = tuple(np.flatnonzero(np.isinf(goal.box.outer.mag)).tolist())
         self.may_exist = bool(self._unbounded) and _OnSquares.serves(goal)
         squares = sum(node[0] == ops.SQUARE.code for node in graph.nodes) if self.may_exist else 0
-        self.has_data = self.may_exist and (bool(graph.columns) or squares > 2 * graph.dimension)
+        self.has_data = self.may_exist and (bool(graph.columns) or squares > graph.dimension)
 
     @cached_property
     def found(self) -> tuple[LeastSquares, Elimination] | None:
