@@ -115,7 +115,7 @@ def nodes(u: Pair, wanted: float, share: float, is_integer: bool) -> Pair:
         return c, c + 1
     margin = 1e-7 * min(hi - lo, reach)  # the slope may be infinite at an end
     c = min(max(wanted, u[0] + margin), u[1] - margin)
-    c = c if u[0] <= c <= u[1] else near
+    c = c if u[0] <= c <= u[1] and abs(c) < np.inf else near  # the reach may have overflowed
     return c, c
 
 

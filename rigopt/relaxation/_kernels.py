@@ -121,11 +121,16 @@ def fill_nodes(
             out[0, i, s, 0, 0], out[1, i, s, 0, 0] = u
             for q in range(count):
                 c, d = _cuts.nodes(u, touches[s, t, q], (q + 0.5) / count, is_integer[t])
-                touches[s, t, q] = 0.5 * c + 0.5 * d
                 for side in range(2):
                     out[side, i, s, 2 * q + 1, 0], out[side, i, s, 2 * q + 2, 0] = c, d
             for place in range(2 * count + 1):
                 out[0, i, s, place, 1], out[1, i, s, place, 1] = others[i, 0], others[i, 1]
+    # Only now may the touches move: the probes of one curve are summed, so they must share nodes.
+    for i in range(len(probes)):
+        for s in range(len(touches)):
+            for q in range(count):
+                c, d = out[0, i, s, 2 * q + 1, 0], out[0, i, s, 2 * q + 2, 0]
+                touches[s, probes[i, 0], q] = 0.5 * c + 0.5 * d
 
 
 @kernel(reads(2, INT), reads(1), reads(5), reads(5), writes(4), writes(3), optional=True)
