@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rigopt.expr._linear import Form
-from rigopt.expr._simplify import transplant
+from rigopt.expr._simplify import substitute
 from rigopt.interval import Interval
 
 from ._sums import Sums
@@ -62,6 +62,8 @@ def quadratics(sums: Sums, node: int, box: Interval) -> Iterator[Quadratic]:
             products = sum(kind is Kind.PRODUCT for kind in kinds.values())
             before = sum(len(set(sums.factors(term) or ())) - 1 for term in block)
             if squares and (products < before or reading.curvature(whole)):
-                other, output = as_graph(reading.atoms, form, range(graph.dimension))
+                used = [each for each in graph.needed_by([whole]) if each < graph.dimension]
+                other, output = as_graph(reading.atoms, form, used)
+                (twin,) = substitute(other, [output], graph, dict(enumerate(used)))
                 is_convex = max(squares, key=lambda x: abs(float(x))) > 0
-                yield Quadratic(block, transplant(other, [output], graph)[0], is_convex, variables)
+                yield Quadratic(block, twin, is_convex, variables)

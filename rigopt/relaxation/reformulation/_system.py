@@ -11,6 +11,7 @@ from rigopt.ad._system import System
 from rigopt.expr._graph import Graph
 from rigopt.expr._linear import Form
 from rigopt.model._box import Box
+from rigopt.rules import _operations as ops
 
 from ._coefficients import tightened
 from ._convex import convex_nodes
@@ -42,6 +43,15 @@ def _ranges(system: System, box: Box) -> dict[int, tuple[float, float]] | None:
     return dict(zip(nodes, ends, strict=True)) | {system.graph.one: (1.0, 1.0)}
 
 
+def _single_valued(graph: Graph, roots: list[int]) -> list[int]:
+    """The nodes that are defined wherever the roots are, less the sums over data and their terms.
+
+    Such a term has a value for each row of the data, so it has no place in a row of the program.
+    """
+    totals = [node for node in graph.needed_by(roots) if graph.op(node) is ops.SUM]
+    return graph.needed_by(roots, always=True, given=totals)
+
+
 def reformulate(system: System, box: Box) -> Reformulation | None:
     """The system's last row is an objective. None if nothing is gained."""
     if (ranges := _ranges(system, box)) is None:
@@ -67,7 +77,7 @@ def reformulate(system: System, box: Box) -> Reformulation | None:
                 zeros.append(sums.node({**part.terms, part.squares: Fraction(-1)}))
         if row != sums[node]:
             nodes[i] = sums.node(row)
-    needed = graph.needed_by(nodes + zeros, always=True)
+    needed = _single_valued(graph, nodes + zeros)
     room = max(_LEAST_ROOM, sum(sums.factors(node) is not None for node in needed))
     zeros += Products(sums, needed, binaries).identities(nodes[:-1], system.equations, room)
     convex = convex_nodes(sums, needed, box.outer)
