@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +78,8 @@ class Polytope:
         out[:, known:] = -np.inf, np.inf
         points = np.full((count, lifting.size), np.nan)
         multipliers = np.zeros((count, len(self.cuts.forms)))
-        solve = self._solve_dense if self.is_dense and not is_revised else self._solve_revised
+        is_dense = self.is_dense and not is_revised
+        solve: Any = self._solve_dense if is_dense else partial(self._solve_revised, watch)
         step = max(1, _MAX_WORK // (self._dense_cost * (lifting.size + 8 * len(goals))))
         table, work = np.array(goals, dtype=np.int64), 100 * multipliers.size
         for start in range(0, count, step):
@@ -102,9 +104,19 @@ class Polytope:
         pivots = _kernels.tighten(program, workspace, rows, goals, *scratch, *results)
         return pivots * self._dense_cost
 
-    def _solve_revised(self, program: Any, rows: Floats, goals: Ints, *results: Floats) -> int:
-        sides = np.zeros(rows.shape[:2], np.int8)
-        return self.solve_from(program, rows, goals, sides, *results)
+    def _solve_revised(
+        self, watch: Callable[[], None], program: Any, rows: Floats, goals: Ints, *results: Floats
+    ) -> int:
+        """A few goals at a time, since each may need a dense elimination for its free columns."""
+        size, (ranges, *guesses) = self.lifting.size, results
+        step = max(1, _MAX_WORK // ((size + 1) * (self.pivot_cost + size * size)))
+        sides, work = np.zeros(rows.shape[:2], np.int8), 0
+        for start in range(0, len(goals), step):
+            watch()
+            some = goals[start : start + step]
+            work += self.solve_from(program, rows, some, sides, ranges, *guesses)
+            guesses = [np.empty_like(each) for each in guesses]  # only the first goal's are kept
+        return work
 
     def solve_from(self, program: Any, rows: Floats, goals: Ints, *results: Any) -> int:
         """The revised method's kernel, whose first result is the start. Gives the work."""

@@ -66,6 +66,40 @@ def test_cuts_hold_on_the_whole_curve(is_integer, rng):
     assert finite > 10
 
 
+def last_tangent(f, lo, hi, touch, is_integer=False):
+    """The slope and the limits of a cut on the last curve, or blend, of a function of x[0]."""
+    model = objective_model(f, [(-np.inf, np.inf)], (), None)
+    cuts = Polytope.of(model.graph, [model.objective]).cuts
+    tangents = Tangents(cuts, np.full(len(cuts.forms), is_integer))
+    bounds = np.array([lo, hi])[:, None, None].repeat(len(tangents), axis=2)
+    rows, _ = tangents.rows(bounds, np.full((1, len(tangents), 1), touch))
+    slope, _, least, most = rows[0, -1, 0].tolist()
+    return Fraction(slope), least, most
+
+
+@pytest.mark.parametrize("curve", [abs, lambda u: 1 / u], ids=["abs", "reciprocal"])
+def test_no_tangent_touches_at_infinity(curve):
+    """An argument that overflows, such as exp(800), has a range like this."""
+    slope, least, most = last_tangent(lambda x: curve(x[0]), 1e308, np.inf, np.nan)
+    for x in Fraction(1e308), Fraction(10**400):
+        assert least <= curve(x) + slope * x <= most
+
+
+@pytest.mark.parametrize(
+    ("lo", "hi", "touch", "is_integer"),
+    [(2.0**51, 2.0**52, 2.0**52, True), (0.99999999e100, 2e100, 0.99999999e100, False)],
+)
+def test_the_curves_of_a_blend_touch_at_the_same_nodes(lo, hi, touch, is_integer):
+    """From these touches, a second choice of nodes would differ from the first."""
+
+    def f(x):
+        return x[0] ** 3 - int(lo / 2) * x[0] ** 2
+
+    slope, least, most = last_tangent(f, lo, hi, touch, is_integer)
+    for x in map(Fraction, np.rint(np.linspace(lo, hi, 11))):
+        assert least <= f([x]) + slope * x <= most
+
+
 def test_secants_are_exact_at_the_integers():
     found = bound(goal_of("(x[0]**2 - x[0]) + x[1]", [(-9, 9), (0, 1)], ["x[1] >= 0.5"], [1, 0]))
     assert 0.5 - 1e-9 < found.lower[0] <= 0.5  # the least value over the reals is 0.25
@@ -163,6 +197,16 @@ def test_reformulated_rows_are_identities(rng):
     assert rewritten > 8 and identities > 40
 
 
+def test_terms_of_a_sum_over_data_get_no_rows():
+    t = np.linspace(1, 2, 600)
+
+    def f(x):
+        return np.sum((t * x[0] + x[1]) ** 2 + (t * x[0] + x[1]) * (t * x[0] - x[1]))
+
+    goal = goal_of(f, [(-5, 5)] * 2, ["x[0] + x[1] >= 1"])
+    assert goal.system.graph.columns and reformulate(goal.system, goal.box) is None
+
+
 def test_a_convex_quadratic_form_needs_no_splits():
     Q = np.array([[4, 3, -2], [3, 5, 1], [-2, 1, 6]])
 
@@ -250,3 +294,14 @@ def test_free_variables_get_finite_bounds():
     cells = Cells(goal.box.outer[None], np.zeros(1), np.zeros((1, 2)))
     hull = BoundTightening(goal).apply(cells).boxes[0]
     assert [0, 0] in hull and [7, 3] in hull and (hull.width < [7.001, 3.001]).all()
+
+
+def test_the_limits_are_watched_between_the_goals_of_a_large_program():
+    n, calls = 300, []
+    model = objective_model(lambda x: sum(x), [(0, 1)] * n, (), None)
+    polytope = Polytope.of(model.graph, [model.objective])
+    ranges = ro.Interval(np.zeros((1, n + 1)), [[1] * n + [0.5]])
+    goals = [(form, -1) for form in range(5)]
+    found = polytope.tighten(ranges, goals, None, lambda: calls.append(1), is_revised=True)
+    assert len(calls) >= len(goals) and found.points[0, 0] == 0.5
+    assert [0.5] * 5 in found.ranges[0, :5] and (found.ranges.hi[0, :5] < 0.501).all()
