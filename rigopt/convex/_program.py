@@ -11,13 +11,8 @@ import numpy as np
 from rigopt.ad._objective import Objective
 from rigopt.ad._system import System
 from rigopt.expr._unrolling import unrolled_size
-from rigopt.expr.curvature import Kind, as_graph
-from rigopt.expr.curvature._forms import (
-    UNIT,
-    Form,
-    Number,
-    bounds,
-)
+from rigopt.expr.curvature import Kind, TooLargeError, as_graph
+from rigopt.expr.curvature._forms import UNIT, Form, Number, bounds
 from rigopt.interval import Interval
 from rigopt.interval._interval import from_bounds, replaced
 from rigopt.interval._numbers import Floats
@@ -26,7 +21,7 @@ from ._curves import is_sum_of_convex_curves
 from ._features import Features
 from ._losses import Block, Combination, Losses
 from ._rest import Rest
-from ._rows import Row, Rows, TooDeepError
+from ._rows import Row, Rows
 from ._terms import Norms, Terms
 
 _MAX_STEP_WORK = 1_000_000_000  # multiplications in one of Newton's steps, which are dense
@@ -105,7 +100,10 @@ class Program:
         if unrolled_size(graph, losses.nodes) > _MAX_NODES:
             return None
         for sample in (_SAMPLE, 0) if graph.columns else (0,):
-            rows = Rows(system, box, losses, sample)
+            try:
+                rows = Rows(system, box, losses, sample)
+            except TooLargeError:
+                return None
             used = rows.variables(rows.rests.values())
             if len(used.union(features.variables if features else ())) > most:
                 return None
@@ -115,7 +113,7 @@ class Program:
         used.update(*(loss.variables for own in rows.losses.values() for loss in own))
         try:
             rows.lift()
-        except TooDeepError:
+        except TooLargeError:
             return None
         size = len(used) + len(rows.depths)
         is_apt = 0 < _step_work(rows, size) <= min(_MAX_STEP_WORK, _MAX_ENTRIES * size)
@@ -143,6 +141,7 @@ class Program:
         ends = np.zeros((len(forms), self.size + 1, 2))
         for row, form in zip(ends, forms, strict=True):
             if form:
+                self._rows.reading.graph.watch()
                 row[[self._places[column] for column in form]] = list(map(bounds, form.values()))
         return from_bounds(ends[..., 0].copy(), ends[..., 1].copy())
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rigopt.ad._system import System
 from rigopt.expr._graph import Graph
 from rigopt.expr._unrolling import unrolled
-from rigopt.expr.curvature import Atom, Atoms, Curvature, Kind, Reading, as_graph
+from rigopt.expr.curvature import Atom, Atoms, Curvature, Kind, Reading, TooLargeError, as_graph
 from rigopt.expr.curvature._forms import (
     ONE,
     UNIT,
@@ -25,6 +25,7 @@ from rigopt.expr.curvature._forms import (
     difference,
     key,
     rational,
+    roughly,
     scaled,
 )
 from rigopt.interval import Interval
@@ -32,7 +33,7 @@ from rigopt.interval import Interval
 from ._jets import JETS
 from ._losses import Block, Losses
 
-_MAX_DEPTH, _MAX_PIECES = 8, 50_000
+_MAX_DEPTH, _MAX_PIECES, _SPARE_TERMS = 8, 50_000, 50_000
 _SLIGHT = 1e-13  # a term this much smaller than the others comes from the data's rounding errors
 _MONOTONE = Kind.LOG, Kind.EXP, Kind.POWER
 
@@ -43,16 +44,15 @@ class Row(NamedTuple):
     owner: int  # the column of the epigraph variable that it bounds, or UNIT
 
 
-class TooDeepError(Exception):
-    pass
-
-
 class Rows:
-    """The rows in exact numbers. The first is the objective, and each other one is at most 0."""
+    """The rows in exact numbers. The first is the objective, and each other one is at most 0.
+
+    Reading them, and `lift`, may raise `TooLargeError`.
+    """
 
     def __init__(self, system: System, box: Interval, losses: Losses, sample: int = 0) -> None:
         graph, nodes = unrolled(system.graph, losses.nodes, sample)
-        self.reading = reading = Reading(graph, nodes, box)
+        self.reading = reading = Reading(graph, nodes, box, _SPARE_TERMS)
         self.objective = nodes[-1]
         self.atoms, self.rows, self.equations = reading.atoms, list[Row](), list[Form]()
         self.rests: dict[int, Form] = {}
@@ -106,7 +106,7 @@ class Rows:
 
     def _convex_part(self, row: int, form: Form) -> Form:
         atoms, convex, slight, rest = self.atoms, dict(form), Form(), Form()
-        sizes = {c: abs(float(x)) for c, x in form.items() if not atoms.is_linear(c)}
+        sizes = {c: abs(roughly(x)) for c, x in form.items() if not atoms.is_linear(c)}
         least = _SLIGHT * max(sizes.values(), default=0.0)
         for column, size in sizes.items():
             if not atoms.term_curvature(column, form[column]) & Curvature.CONVEX:
@@ -119,6 +119,7 @@ class Rows:
         return convex
 
     def lift(self) -> None:
+        """Make the `rows` from the convex `parts`."""
         stated = [self._row(form, UNIT, 0) for form in self.parts]
         # Where the problem is defined, so are its atoms, and that constrains their arguments.
         domains = [Row(scaled(form, -ONE), [], UNIT) for form in self._domains.values()]
@@ -133,6 +134,7 @@ class Rows:
             elif (atom := atoms[column]).kind is Kind.MAX:
                 add_to(row.affine, {self._epigraph({column: ONE}, depth): x})
             else:
+                self.reading.graph.watch()
                 arguments = [self._argument(atom, u, depth) for u in atom.arguments]
                 row.terms.append((x, atom, arguments))
         return row
@@ -150,7 +152,7 @@ class Rows:
 
     def _epigraph(self, form: Form, depth: int) -> int:
         if depth >= _MAX_DEPTH:
-            raise TooDeepError
+            raise TooLargeError
         if (name := (key(form), depth)) not in self._lifted:
             column = self._lifted[name] = UNIT - 1 - len(self.depths)
             self.depths.append(depth)
@@ -162,6 +164,7 @@ class Rows:
         """Convex forms whose greatest is this one: a + c·max(u, v) is max(a + c·u, a + c·v)."""
         atoms, pending, pieces, seen = self.atoms, [form], [], set[Hashable]()
         while pending:
+            self.reading.graph.watch()
             if (name := key(piece := pending.pop())) in seen:
                 continue
             seen.add(name)

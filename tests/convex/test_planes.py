@@ -130,3 +130,19 @@ def test_a_solve_that_diverges_leaves_a_finite_point():
     program = program_of(lambda x: 1 / x[0], [(1, np.inf)])
     found = solve(program, ro.Interval([[1.0]], [[np.inf]]), np.zeros_like, lambda: None)
     assert np.isfinite(found.x).all()
+
+
+def test_an_uncertain_exponent_may_be_zero_where_its_base_is():
+    exponent = ro.Interval(0, 1)
+    program = program_of(lambda x: x[0] - np.maximum(x[0] ** 3, 0) ** exponent, [(-3, 1)])
+    sides = ro.Interval([[-3.0]], [[-1.0]])
+    found = solve(program, sides, lambda values: 1e-6 * (1 + abs(values)), lambda: None)
+    assert not least_on_plane(planes_below(program, sides, found), [-3.0]) > -4  # as 0^0 is 1
+
+
+@pytest.mark.parametrize("term", [lambda x, y: abs(x - y), lambda x, y: x * (x + y) + y**2])
+def test_a_coefficient_may_be_beyond_the_doubles(term):
+    program = program_of(lambda x: 1e300 * (1e300 * term(*x[:2])) + abs(x[2]), [(-1, 1)] * 3)
+    sides = ro.Interval([[-1.0] * 3], [[1.0] * 3])
+    found = solve(program, sides, lambda values: 1e-6 * (1 + abs(values)), lambda: None)
+    assert not least_on_plane(planes_below(program, sides, found), [0.0] * 3) > 0

@@ -12,7 +12,7 @@ from scipy.special import entr, expit, huber, log_expit, rel_entr
 import rigopt as ro
 from rigopt.api._input import objective_model
 from rigopt.expr._tape import Tape
-from rigopt.expr.curvature import Curvature, Reading, as_graph
+from rigopt.expr.curvature import Curvature, Reading, TooLargeError, as_graph
 from rigopt.interval._interval import point
 
 CONVEX, CONCAVE, UNKNOWN = Curvature.CONVEX, Curvature.CONCAVE, Curvature.UNKNOWN
@@ -82,6 +82,9 @@ CASES = {
     "saturation": (lambda x: x[0] / (2 + x[0]) + np.log(x[1] + x[2]), POSITIVE, CONCAVE),
     "inexact factor": ("pi*(abs(x - y) + 2^x)", {"x": (-9, 9), "y": (-9, 9)}, CONVEX),
     "saddle": (lambda x: x[0] ** 2 + x[1] ** 2 - 2.000001 * x[0] * x[1], WIDE, UNKNOWN),
+    "exponents above one": (lambda x: x[0] ** 0.5 * x[1] ** (0.5 + 2**-52), POSITIVE, UNKNOWN),
+    "exponents below one": (lambda x: x[0] ** (2 - 2**-52) / x[1], POSITIVE, UNKNOWN),
+    "negative weight": (lambda x: np.log(np.exp(x[0]) + np.exp(x[1]) - 1e-9), POSITIVE, UNKNOWN),
     "pole": (lambda x: 1 / x[0], WIDE, UNKNOWN),
     "cube": (lambda x: x[0] ** 3, WIDE, UNKNOWN),
     "jump": (lambda x: np.where(x[0] < 1, x[0] ** 2, 2 * x[0] - 0.5), WIDE, UNKNOWN),
@@ -154,3 +157,28 @@ def test_an_interval_constant_decides_only_if_its_sign_is_certain():
     for lo, expected in (1, CONVEX), (-1, UNKNOWN):
         reading, node = read(lambda x, lo=lo: ro.Interval(lo, 2) * x[0] ** 2, WIDE)
         assert reading.curvature(node) == expected
+
+
+def test_a_factor_may_cancel_only_when_its_squares_are_multiplied_out():
+    text = "((x + y)^2 - x^2 - 2*x*y - y^2) * (z + 1)"
+    reading, node = read(text, dict.fromkeys("xyz", (-1, 1)))
+    assert reading.form(node) == {}
+
+
+def test_the_clock_is_watched_while_long_sums_are_read():
+    model = objective_model(lambda x: np.sum(np.abs(np.cumsum(x))), [(-1, 1)] * 99, (), None, None)
+    looks = []
+    model.graph.watch = lambda: looks.append(None)
+    Reading(model.graph, [model.objective], model.box.outer)
+    assert len(looks) >= 20
+
+
+def test_a_reading_gives_up_on_running_sums_that_would_take_quadratic_time():
+    box = [(-1, 1)] * 100
+    plain, running = (
+        objective_model(f, box, (), None, None)
+        for f in (lambda x: np.sum(abs(x)) ** 2, lambda x: np.sum(np.cumsum(abs(x)) ** 2))
+    )
+    Reading(plain.graph, [plain.objective], plain.box.outer, spare_terms=0)
+    with pytest.raises(TooLargeError):
+        Reading(running.graph, [running.objective], running.box.outer, spare_terms=1000)

@@ -159,8 +159,10 @@ class Atoms:
     def curvature(self, form: Form) -> Curvature:
         found = AFFINE
         for column, x in form.items():
-            if not self.is_linear(column):
-                found &= self.term_curvature(column, x)
+            if self.is_linear(column) or (own := self.term_curvature(column, x)) is found:
+                continue
+            if not (found := found & own):
+                break
         return found
 
     def term_curvature(self, column: int, factor: Number) -> Curvature:

@@ -66,6 +66,11 @@ def bounds(x: Number) -> tuple[float, float]:
     return math.nextafter(float(x.lower()), -math.inf), math.nextafter(float(x.upper()), math.inf)
 
 
+def roughly(x: Number) -> float:
+    """Near it, for choices that no proof relies on. Unlike `float`, this overflows to infinity."""
+    return float(arb(x))
+
+
 def constant_form(x: Number) -> Form:
     return {} if is_zero(x) else {UNIT: x}
 

@@ -125,6 +125,8 @@ def _square(atoms: Atoms, form: Form) -> Form:
 
 def power(atoms: Atoms, form: Form, p: Number) -> Form | None:
     """None if no atom is that power."""
+    if not (is_exact(p) or p != 0):
+        return None  # 0^0 is 1, which an atom with an inexact exponent would miss
     if p == 2 and not atoms.sole(form, Kind.NORM, Kind.POWER, Kind.EXP):
         is_plain = atoms.is_affine(form)
         found = None if is_plain else by_pieces(atoms, lambda d, u: u.times(u), [form])

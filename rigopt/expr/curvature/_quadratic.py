@@ -10,7 +10,7 @@ from flint import ctx
 from rigopt.rules._arb import precision_lock
 
 from ._atoms import Atoms, Kind
-from ._forms import HALF, ONE, UNIT, ZERO, Form, Number, add_to, is_zero, scaled, shortened
+from ._forms import HALF, ONE, UNIT, ZERO, Form, Number, add_to, is_zero, roughly, scaled, shortened
 
 Matrix = dict[int, Form]  # symmetric, by rows; the number 1 has a row and a column too
 
@@ -34,8 +34,9 @@ def with_squares(atoms: Atoms, form: Form, watch: Callable[[], None]) -> Form:
     if atoms.curvature(quadratic):
         return form
     for block in _blocks(atoms, quadratic):
-        watch()
-        if not atoms.curvature(block) and (squares := _factorised(atoms, block)) is not None:
+        if atoms.curvature(block):
+            continue
+        if (squares := _factorised(atoms, block, watch)) is not None:
             form = add_to({c: x for c, x in form.items() if c not in block}, squares)
     return form
 
@@ -53,13 +54,14 @@ def _blocks(atoms: Atoms, quadratic: Form) -> list[Form]:
     return list(blocks.values())
 
 
-def _matrix(atoms: Atoms, block: Form) -> Matrix | None:
+def _matrix(atoms: Atoms, block: Form, watch: Callable[[], None]) -> Matrix | None:
     """None if that takes too long."""
     terms = [(x, *(atoms.flat(atoms[c].arguments[i]) for i in (0, -1))) for c, x in block.items()]
     if sum(len(u) * len(v) for _, u, v in terms) > _MAX_STEPS // 2:
         return None
     product: Matrix = defaultdict(lambda: defaultdict(int))
     for x, u, v in terms:
+        watch()
         for i, a in scaled(u, x * HALF).items():
             row = product[i]
             for j, b in v.items():
@@ -72,32 +74,33 @@ def _matrix(atoms: Atoms, block: Form) -> Matrix | None:
     return matrix
 
 
-def _factorised(atoms: Atoms, block: Form) -> Form | None:
+def _factorised(atoms: Atoms, block: Form, watch: Callable[[], None]) -> Form | None:
     with precision_lock:
         before, ctx.prec = ctx.prec, _BALL_BITS
         try:
-            matrix = _matrix(atoms, block)
-            return None if matrix is None else _completed(atoms, matrix)
+            matrix = _matrix(atoms, block, watch)
+            return None if matrix is None else _completed(atoms, matrix, watch)
         finally:
             ctx.prec = before
 
 
-def _completed(atoms: Atoms, matrix: Matrix) -> Form | None:
+def _completed(atoms: Atoms, matrix: Matrix, watch: Callable[[], None]) -> Form | None:
     """Complete the square in one variable after another, while the pivots keep their sign."""
     variables = sorted(matrix.keys() - {UNIT})
-    first = {i: float(matrix[i].get(i, ZERO)) for i in variables}
+    first = {i: roughly(matrix[i].get(i, ZERO)) for i in variables}
     sign = 1 if sum((x > 0) - (x < 0) for x in first.values()) >= 0 else -1
     waiting, steps = [i for i in variables if sign * first[i] > 0], 0
     squares: list[tuple[Number, Form]] = []
 
     def share_left(i: int) -> float:
-        return float(matrix[i].get(i, ZERO)) / first[i]
+        return roughly(matrix[i].get(i, ZERO)) / first[i]
 
     while waiting and share_left(i := max(waiting, key=share_left)) > _NOISE:
         if not sign * (pivot := matrix[i][i]) > 0:
             break
         if (steps := steps + len(matrix[i]) ** 2) > _MAX_STEPS:
             return None
+        watch()
         waiting.remove(i)
         row = matrix.pop(i)
         del row[i]
@@ -110,8 +113,8 @@ def _completed(atoms: Atoms, matrix: Matrix) -> Form | None:
             for k, ratio in ratios.items():
                 other[k] = other.get(k, ZERO) - x * ratio
     left = [(i, j, x) for i, row in matrix.items() for j, x in row.items() if not is_zero(x)]
-    size = max(map(abs, first.values()))
-    indefinite = {i for i, j, x in left if UNIT not in (i, j) and abs(float(x)) > _NOISE * size}
+    size = max(map(abs, first.values()), default=0.0)
+    indefinite = {i for i, j, x in left if UNIT not in (i, j) and abs(roughly(x)) > _NOISE * size}
     if 2 * len(indefinite) > len(variables):
         return None
     form: Form = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -33,23 +34,35 @@ from ._piecewise import Parabola, by_pieces, larger, regrouped
 from ._powers import monomial, power, size, written
 from ._quadratic import with_squares
 
-_WATCH_EVERY = 1024
+_WATCH_EVERY = 16  # nodes, each of which may have a form of thousands of terms
+_TERMS_PER_NODE = 4
 _SUMS = ops.ADD, ops.SUB
 _TOTAL = {ops.NEG, *_SUMS, ops.MUL, ops.SQUARE, ops.ABS, ops.MIN, ops.MAX, ops.LESS, ops.WHERE}
 _TOTAL |= {ops.EXP, ops.EXPM1, ops.COSH, ops.TANH}
 _TRUE, _FALSE = Parabola(ONE), Parabola()
 
 
-class Reading:
-    """The forms of some outputs of a graph, and of the nodes that they need."""
+class TooLargeError(Exception):
+    """The analysis would take longer than it is worth."""
 
-    def __init__(self, graph: Graph, outputs: Sequence[int], box: Interval) -> None:
+
+class Reading:
+    """The forms of some outputs of a graph, and of the nodes that they need.
+
+    Running sums make forms whose lengths add up to the square of the graph's size. So it raises
+    `TooLargeError` if they have more terms in all than a few for each node and `spare_terms`.
+    """
+
+    def __init__(
+        self, graph: Graph, outputs: Sequence[int], box: Interval, spare_terms: float = math.inf
+    ) -> None:
         self.graph, self.atoms = graph, Atoms(box)
         self._forms: dict[int, Form] = {}
         self._settled: set[int] = set()
         needed = graph.needed_by(outputs)
         self._uses = Counter(a for node in needed if graph.op(node) for a in graph.nodes[node][1:])
         self._uses.update(outputs)
+        self._terms_left = spare_terms + _TERMS_PER_NODE * len(needed)
         for count, node in enumerate(needed):
             if count % _WATCH_EVERY == 0:
                 graph.watch()
@@ -63,6 +76,9 @@ class Reading:
                 form = with_squares(atoms, regrouped(atoms, form), self.graph.watch)
             self._forms[node] = atoms.compact(form)
             self._settled.add(node)
+            self._terms_left -= len(self._forms[node])
+            if self._terms_left < 0:
+                raise TooLargeError
         return self._forms[node]
 
     def curvature(self, node: int) -> Curvature:
