@@ -24,6 +24,8 @@ Pair = tuple[float, float]
 sub, div = scalar(_arithmetic.sub), scalar(_arithmetic.div)
 
 _UNIT, _TOTAL = -2, -1  # the last two entries of `weights`
+_FEW_EQUATIONS = 10
+_MAX_GROWTH = 1e3  # from the right sides to the width of a solution, without preconditioning
 
 
 @helper
@@ -127,6 +129,60 @@ def _solve(system: Floats, freedom: Floats, pivots: Any, out: Floats) -> None:
 
 
 @register_jitable(error_model="numpy")
+def _preconditioned(system: Floats, freedom: Floats) -> Floats:
+    """The equations in as many chosen unknowns, times an approximate inverse of their matrix."""
+    count, unknowns = len(system), system.shape[1] - 1
+    table, is_kept = np.zeros((count, unknowns + count)), np.zeros(unknowns + 1)
+    for j in range(count):
+        for i in range(unknowns):
+            table[j, i] = system[j, i, 0]
+        table[j, unknowns + j] = is_kept[unknowns] = 1.0
+    for j in range(count):  # Gauss and Jordan's elimination, in floating point
+        best, pivot = 0.0, unknowns + j
+        for i in range(unknowns):
+            if not is_kept[i] and abs(table[j, i]) * freedom[i] > best:
+                best, pivot = abs(table[j, i]) * freedom[i], i
+        is_kept[min(pivot, unknowns)] = 1.0
+        for other in range(count):
+            factor = table[other, pivot] / table[j, pivot] if other != j else 0.0
+            for i in range(unknowns + j + 1 if factor != 0 else 0):
+                table[other, i] -= factor * table[j, i]
+    out = np.zeros(system.shape)
+    for k in range(count):
+        for i in range(unknowns + 1):
+            for j in range(count if is_kept[i] and not _is_zero(_at(system[k], i)) else 0):
+                x = table[j, unknowns + k]
+                if 0 < abs(x) < np.inf:
+                    _add_product(out[j], i, (x, x), _at(system[k], i))
+    return out
+
+
+@register_jitable(error_model="numpy")
+def _enclose(system: Floats, freedom: Floats, pivots: Any) -> Floats:
+    """What `_solve` gives. It keeps sparse equations sparse, but on dense ones its widths explode.
+
+    If all preconditioned equations get pivots, the preconditioner is regular. Their solution then
+    solves the given equations too.
+    """
+    unknowns, largest, widest = system.shape[1] - 1, 0.0, 0.0
+    plain, other, own = np.zeros((unknowns, 2)), np.zeros((unknowns, 2)), np.empty_like(pivots)
+    _solve(system.copy(), freedom, pivots, plain)
+    for j in range(len(system)):
+        largest = max(largest, -system[j, unknowns, 0], system[j, unknowns, 1])
+    for i in range(unknowns):
+        widest = max(widest, plain[i, 1] - plain[i, 0])
+    if len(system) <= _FEW_EQUATIONS or widest <= _MAX_GROWTH * largest:
+        return plain
+    _solve(_preconditioned(system, freedom), freedom, own, other)
+    for j in range(len(system)):
+        if own[j] < 0:
+            return plain
+    for j in range(len(system)):
+        pivots[j] = own[j]
+    return other
+
+
+@register_jitable(error_model="numpy")
 def _coefficients(p: Program, rows: Floats, size: int, chosen: Any, columns: Any) -> Floats:
     """The transposed matrix of the chosen rows in these columns, with room for right sides."""
     system, place = np.zeros((len(columns), len(chosen) + 1, 2)), np.full(size + 1, -1)
@@ -171,8 +227,8 @@ def corrected_bound(
     system = _coefficients(p, rows, size, chosen[:count], columns)
     for k in range(len(columns)):
         system[k, count, 0], system[k, count, 1] = _at(weights, columns[k])
-    changes, pivots = np.zeros((count, 2)), np.empty(len(columns), np.int64)
-    _solve(system, freedom, pivots, changes)
+    pivots = np.empty(len(columns), np.int64)
+    changes = _enclose(system, freedom, pivots)
     _clear(weights)
     weights[form, 0] = weights[form, 1] = sign
     for i in range(count):

@@ -157,6 +157,19 @@ def test_dual_bounds_are_finite_and_tight_with_unbounded_columns(rng):
     assert tight > 75
 
 
+@pytest.mark.parametrize("n", [30, 90])
+def test_dual_bounds_are_tight_with_many_linked_free_columns(n, rng):
+    """The cost is a combination of the rows, so the point at which all are active is optimal."""
+    A = decimals(rng, n, n) * (rng.random((n, n)) < 12 / n) + np.eye(n, dtype=int) * 2
+    b, cost = A @ decimals(rng, n), (y := abs(decimals(rng, n)) + 1) @ A
+
+    def rows(z):
+        return [a[a != 0] @ z[a != 0] >= c for a, c in zip(A, b, strict=True)]
+
+    lower = bound(goal_of(lambda z: cost @ z, [(-np.inf, np.inf)] * n, rows)).lower[0]
+    assert y @ b - Fraction(1, 10**6) < lower <= y @ b
+
+
 def test_many_columns_are_relaxed():
     n = 600
     goal = goal_of(lambda x: sum(t * t for t in x), [(-5, 5)] * n, lambda x: [sum(x) >= n])
