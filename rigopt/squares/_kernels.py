@@ -21,14 +21,15 @@ _UP = 1 + 2.0**-50  # this factor makes up for three roundings, where nothing un
 
 
 @helper
-def _store(group: Floats, count: int, share: float, centres: Floats, radii: Floats) -> None:
-    for lane in range(count):
-        lo, hi = group[0, lane], group[1, lane]
+def _store(register: Floats, count: int, share: float, centres: Floats, radii: Floats) -> None:
+    for row in range(np.uint64(count)):  # which spares the checks for negative indices
+        group, lane = row // np.uint64(LANES), row % np.uint64(LANES)
+        lo, hi = register[group, 0, lane], register[group, 1, lane]
         centre = 0.5 * lo + 0.5 * hi
         radius = max(hi - centre, centre - lo) + share * abs(centre)
         is_tame = (lo > -_HUGE) & (lo <= hi) & (hi < _HUGE)
-        centres[lane] = centre if is_tame else 0.0
-        radii[lane] = (radii[lane] + radius) * _UP + 2.0**-1000 if is_tame else np.inf
+        centres[row] = centre if is_tame else 0.0
+        radii[row] = (radii[row] + radius) * _UP + 2.0**-1000 if is_tame else np.inf
 
 
 @kernel(
@@ -50,7 +51,7 @@ def tabulate(
 ) -> None:
     """Run the code on `count` rows of the columns at these addresses, for each box's inputs."""
     rows = _registers(registers, min(count, _BLOCK), 0, np.empty((0, 2)))
-    addresses, unwanted = np.empty(registers + len(columns), np.int64), np.empty(LANES)
+    addresses, unwanted = np.empty(registers + len(columns), np.int64), np.empty(_BLOCK)
     for r in range(registers):
         addresses[r] = np.int64(rows.ctypes.data) + r * rows.strides[0]
     size, groups = rows.shape[1], -(-count // LANES)
@@ -59,18 +60,11 @@ def tabulate(
             _fill(rows[r], inputs[0, box, r], inputs[1, box, r], inputs[2, box, r])
         for first in range(0, groups, size):
             _sweep_rows(code, addresses, columns, first, min(size, groups - first))
+            done = first * LANES
             for o in range(len(outputs)):
-                for group in range(min(size, groups - first)):
-                    done = (first + group) * LANES
-                    at = places[o, 2] + done
-                    to = unwanted if places[o, 0] < 0 else centres[box, places[o, 0], at:]
-                    _store(
-                        rows[outputs[o], group],
-                        min(LANES, count - done),
-                        share,
-                        to,
-                        radii[box, places[o, 1], at:],
-                    )
+                at, length = places[o, 2] + done, min(size * LANES, count - done)
+                to = unwanted if places[o, 0] < 0 else centres[box, places[o, 0], at:]
+                _store(rows[outputs[o]], length, share, to, radii[box, places[o, 1], at:])
 
 
 @helper
