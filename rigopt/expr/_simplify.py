@@ -225,6 +225,15 @@ def _mul(graph: Graph, x: int, y: int) -> int | None:
 
 
 def _quotient(graph: Graph, x: int, y: int) -> int:
+    """sin(y)/y as one operation has a tight range on every box, also in a sum over data."""
+    sine = (ops.SIN.code, y)
+    code, *factors = graph.nodes[x]
+    if graph.nodes[x] == sine:
+        return graph.operation(ops.SINC, y)
+    if code == ops.MUL.code:
+        for near, far in factors, factors[::-1]:
+            if graph.nodes[near] == sine:
+                return graph.operation(ops.MUL, far, graph.operation(ops.SINC, y))
     return graph.operation(ops.DIV, x, y)
 
 

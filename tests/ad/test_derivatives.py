@@ -37,7 +37,7 @@ def test_each_rule_is_right_and_tight_in_both_modes(name, rng):
     assert len(widths) >= 6 and max(widths) < 1e-10
 
 
-@pytest.mark.parametrize("f", ["x*log(x)", "x^x"])
+@pytest.mark.parametrize("f", ["x*log(x)", "x^x", "-sin(x)/x"])
 def test_fused_forms_have_the_derivatives_of_the_plain_ones(f):
     plain = f.replace("(x)", "(abs(x))").replace("^x", "^abs(x)")
     for derivative in ro.gradient, ro.hessian:

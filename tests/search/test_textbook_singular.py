@@ -115,6 +115,24 @@ def test_the_everyday_problems_are_solved(name, shared):
         check_optimum(row["call"], row["expr"], row["box"], row["constraints"], row["answer"])
 
 
+@pytest.mark.parametrize("rows", [499, 600], ids=["written out", "as data"])
+def test_a_pole_or_a_hole_at_zero_is_bounded_in_a_formula_too_long_to_expand(rows):
+    t = np.arange(1, rows + 1) / 512
+
+    def beside_a_sum(f):  # which is 0 at 1, and else positive
+        return lambda x: f(x[0]) + np.sum(np.sin(t * (x[0] - 1)) ** 2 * t) / 1024
+
+    pole = ro.minimize(beside_a_sum(lambda x: 1 / x**2 - 2 / x), [(0, 3)], max_boxes=3000)
+    assert pole.success and -1 in pole.minimum
+    hole = ro.minimize(beside_a_sum(lambda x: -np.sin(x - 1) / (x - 1)), [(0, 3)], max_boxes=3000)
+    assert hole.success and -1 in hole.minimum
+
+
+def test_a_product_of_many_sincs_is_bounded():
+    result = ro.maximize(lambda x: np.prod(np.sin(x) / x), [(-3, 4)] * 5, max_boxes=20_000)
+    assert result.success and 1 in result.maximum
+
+
 def test_a_range_reaches_its_limit():
     result = ro.enclose_range("x/(exp(x)-1)", {"x": (0, 1)})
     assert result.success and 1 <= result.range.hi < 1.00001

@@ -1,4 +1,4 @@
-"""Lower bounds towards infinity, where intervals meet inf − inf.
+"""Lower bounds towards infinity and towards a pole at zero, where intervals meet inf − inf.
 
 There f(x) = t^d·g(u) with a large t and with u on a face of a cube (see `expr/_growth`). A short
 search bounds g on each face, once, when the first box gets that far.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from sys import float_info
 
 import numpy as np
 
@@ -54,11 +55,20 @@ class Asymptotes:
         }
         self._weights: dict[float, Degrees] = {}
         self._at_infinity: dict[float, Growth] = {}
+        self._at_zero: dict[tuple[float, int], Growth] = {}
 
     def raise_far_out(self, rows: Rows, cutoff: float) -> None:
         for start, vast in self._vast.items():
             if len(vast):
                 self._towards_infinity(rows, np.flatnonzero(rows.lower <= cutoff), start)
+
+    def raise_near_poles(self, rows: Rows, starts: Iterable[float]) -> None:
+        """For the boxes that have no bound yet, and a side within 1/start of zero."""
+        for start in starts:
+            if len(unbounded := np.flatnonzero(rows.lower == -np.inf)):
+                tiny = (rows.boxes[unbounded].mag <= 1 / start) & self._objective.depends_on
+                for side in np.flatnonzero(tiny.any(axis=0)).tolist():
+                    self._towards_zero(rows, unbounded[tiny[:, side]], start, side)
 
     def _growth(self, weights: Degrees, start: float, faces: Iterable[Interval]) -> Growth:
         growth: Growth = {}
@@ -105,4 +115,17 @@ class Asymptotes:
         nearest = (point(sizes) ** [1 / w for w in self._weights[start].values()]).lo.max(axis=1)
         chosen, nearest = chosen[nearest >= start], nearest[nearest >= start]
         bounds = _lower_bounds(self._at_infinity[start], nearest)
+        rows.lower[chosen] = np.maximum(rows.lower[chosen], bounds)
+
+    def _towards_zero(self, rows: Rows, chosen: np.ndarray, start: float, side: int) -> None:
+        """t is 1/|x| for this one variable, and u its sign. Zero itself is evaluated as usual."""
+        if (start, side) not in self._at_zero:
+            cube = choose(self._sides == side, np.sign(self._outer), self._outer)
+            self._at_zero[start, side] = self._growth(
+                {side: -_ONE}, start, self._faces(cube, [side])
+            )
+        boxes = rows.boxes[chosen]
+        on_zero, _ = self._objective.value(choose(self._sides == side, boxes & 0.0, boxes))
+        nearest = np.minimum((1 / point(boxes.mag[:, side])).lo, float_info.max)
+        bounds = np.minimum(_lower_bounds(self._at_zero[start, side], nearest), on_zero.lo)
         rows.lower[chosen] = np.maximum(rows.lower[chosen], bounds)

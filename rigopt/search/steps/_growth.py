@@ -15,14 +15,17 @@ from rigopt.search.roots._goal import RootsGoal
 
 from ._asymptotes import Asymptotes
 from ._linear_parameters import FreeParameters
+from ._singularities import SingularBound
 
 _FAR = 2.0**80  # nearer to the origin, splitting by magnitudes soon settles a box
 # Within such bounds the other steps mostly need no help, and get half a second to show it.
 _MODERATE, _PATIENCE = 2.0**24, 250_000_000
+# Where 1/|x| starts at a pole. If the formula can be expanded, the first is left to that.
+_POLES = (2.0**2, 2.0**16, 2.0**80)
 
 
 class GrowthBound(Step[MinimumGoal]):
-    """Lower bounds towards infinity."""
+    """Lower bounds towards infinity, and towards a pole at zero that no expansion has bounded."""
 
     allows_integers = True
 
@@ -34,12 +37,18 @@ class GrowthBound(Step[MinimumGoal]):
     def _asymptotes(self) -> Asymptotes:
         return Asymptotes(self.goal.objective, self.goal.box, self.goal.options.lower_bound)
 
+    @cached_property
+    def _poles(self) -> tuple[float, ...]:
+        return _POLES[1:] if SingularBound.serves(self.goal) else _POLES
+
     def apply(self, cells: Cells) -> Cells:
         rows = Rows(cells.boxes, cells.lower.copy())
         goal = self.goal
         is_due = goal.work > _PATIENCE or goal.box.outer.mag.max() > _MODERATE
         if is_due and not goal.shared(FreeParameters).are_all_linear:
             self._asymptotes.raise_far_out(rows, goal.cutoff)
+        if (rows.lower == -np.inf).any():
+            self._asymptotes.raise_near_poles(rows, self._poles)
         return cells.but(lower=rows.lower) if (rows.lower > cells.lower).any() else cells
 
 
