@@ -32,6 +32,9 @@ from ._model import Model
 _PRIME = 0xB4D2B69E803371EC5375B9C9FF19899B
 _HALF = pow(2, -1, _PRIME)
 _SYMMETRIC = {"min", "max", "equal", "hypot"}
+# A search may leave out what lies beyond a bound that is exactly a multiple of π. Other boxes do
+# not have this part, and a checkpoint that lacks it has relied on the bounds' enclosures alone.
+ANGLES = "bounds that are multiples of pi"
 
 
 class _Print(NamedTuple):
@@ -199,7 +202,7 @@ def are_same(graph: Graph, first: Sequence[int], second: Sequence[int]) -> bool:
 
 
 def _of_box(box: Box) -> int:
-    """A bound that is not known exactly counts as its enclosure: no search uses more of it."""
+    """A bound that is not known exactly counts as its enclosure. See also `ANGLES`."""
     ends = []
     enclosures = zip(box.outer.lo, box.inner_lo, box.inner_hi, box.outer.hi, strict=True)
     for exact, row in zip(box.exact, enclosures, strict=True):
@@ -218,6 +221,8 @@ def fingerprints(model: Model, equality_tolerance: float) -> dict[str, str]:
         for c, (value, domain) in zip(model.constraints, prints, strict=False)
     }
     parts = {"box": _of_box(model.box)}
+    if model.box.angles:
+        parts[ANGLES] = _hash(*(angle for side in model.box.angles for angle in side))
     if model.objective is None:
         parts["system"] = _hash(*sorted(rows))
     else:

@@ -48,6 +48,9 @@ class Record:
         view._values, view._arrays, view._prefix = self._values, self._arrays, f"{name}/"
         return view
 
+    def has_word(self, name: str) -> bool:
+        return self._prefix + name in self._values
+
     def __setitem__(self, name: str, value: str | int) -> None:
         self._values[self._prefix + name] = value
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NoReturn, Protocol
 
+from rigopt.model._fingerprint import ANGLES
 from rigopt.model._names import printable
 from rigopt.model._record import Record, UnreadableError
 from rigopt.search.engine import Budget
@@ -89,8 +90,7 @@ class Checkpoint:
                 record = Record.read(file)
             if (question := record.word("question")) != self._question:
                 self._refuse(f"is from a search for the {question:.40}, not the {self._question}")
-            saved = record.section("problem")
-            if others := [part for part, own in self._problem.items() if saved.word(part) != own]:
+            if others := self._differences(record.section("problem")):
                 self._refuse(f"is from another problem: it differs in the {' and '.join(others)}")
             for name, search in self._searches.items():
                 search.restore(record.section(name))
@@ -98,6 +98,13 @@ class Checkpoint:
             self._budget.resume(record.count("boxes"), record.count("subdivisions"), seconds)
         except UnreadableError as error:
             self._refuse(str(error))
+
+    def _differences(self, saved: Record) -> list[str]:
+        own = self._problem
+        parts = [part for part in own if part != ANGLES and saved.word(part) != own[part]]
+        if not parts and saved.has_word(ANGLES) and saved.word(ANGLES) != own.get(ANGLES):
+            return [ANGLES]
+        return parts
 
     def _refuse(self, reason: str) -> NoReturn:
         raise ValueError(

@@ -158,6 +158,18 @@ def test_a_pole_within_rounding_errors_is_not_overlooked(formula, side):
     assert ro.minimize(formula, {"x": side}, max_boxes=3000).minimum.lo == -np.inf
 
 
+def test_a_checkpoint_that_relies_on_a_bound_being_pi_serves_no_other_bound(tmp_path):
+    def search(end, name):
+        return ro.minimize("1/sin(x)", {"x": (0, end)}, checkpoint=tmp_path / name, max_boxes=3000)
+
+    assert search("pi", "exact").success and search("pi", "exact").success
+    about_pi = ro.Interval(ro.pi.lo, ro.pi.hi)
+    with pytest.raises(ValueError, match="multiples of pi"):
+        search(about_pi, "exact")
+    search(about_pi, "enclosed")  # as an earlier release would have left it
+    assert 1 in search("pi", "enclosed").minimum
+
+
 def test_a_box_knows_its_multiples_of_pi():
     box = read_box([("-pi/2", "2*pi - pi/3"), ("pi^2", "4*pi + 1"), (0, ro.pi)])
     assert box.angles == ((Fraction(-1, 2), Fraction(5, 3)), (None, None), (None, 1))
