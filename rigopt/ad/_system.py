@@ -23,6 +23,7 @@ from ._symbolic import Jacobian
 
 # Jacobians are dense, and a step with one takes n³ time; beyond this size we do without.
 MAX_JACOBIAN_ENTRIES = 2000 * 2000
+_UNDERFLOW = 1e-300  # a row of this size has lost its sign, or its derivative has
 
 
 class System:
@@ -63,15 +64,21 @@ class System:
         graph, count = self.graph, len(self.constraints)
         if not len(boxes := boxes[leaves_doubles(graph, self.nodes, boxes)]):
             return None
-        try:  # only its sign decides a constraint, unless that is relaxed
-            nodes = scaled(graph, self.nodes, range(self.equations * bool(self.tolerance), count))
+        # Only its sign decides a constraint, unless that is relaxed.
+        signs = list(range(self.equations if self.tolerance else 0, count))
+        try:
+            nodes = scaled(graph, self.nodes, set(signs))
         except GraphTooLargeError:
             return None
         old, new = self.tape.evaluate(boxes)[0], Tape(graph, nodes).evaluate(boxes)[0]
         gains = (new.width < old.width / 2) | (self.fails(new) & ~self.fails(old))
         gains |= (np.isinf(old.lo) & np.isfinite(new.lo)) | (np.isinf(old.hi) & np.isfinite(new.hi))
-        if len(nodes) > count and nodes[-1] != self.nodes[-1]:  # orders of growth may then do it
-            gains[:, -1] |= (old.lo[:, -1] == -np.inf) & np.isinf(boxes.mag).any(axis=1)
+        is_changed = np.not_equal(nodes, self.nodes)
+        gains[:, signs] |= (old.mag[:, signs] < _UNDERFLOW) & is_changed[signs]
+        if len(nodes) > count and is_changed[-1]:
+            low = old.lo[:, -1]
+            gains[:, -1] |= np.isinf(old.hi[:, -1]) & (new.lo[:, -1] > 2 * np.abs(low))
+            gains[:, -1] |= (low == -np.inf) & np.isinf(boxes.mag).any(axis=1)  # for growth bounds
         if not gains.any():
             return None
         rows = [row._replace(node=node) for row, node in zip(self.constraints, nodes, strict=False)]

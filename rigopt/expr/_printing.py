@@ -31,7 +31,7 @@ def node_text(graph: Graph, node: int, names: Sequence[str]) -> str:
         if (constant := graph.constants.get(node)) is not None:
             return f"{constant.lo:.6g}", _ATOM if constant.lo >= 0 else _PRODUCT
         if op is None:
-            return names[node], _ATOM
+            return _shortened(names[node]), _ATOM
         if not depth:
             return "...", _ATOM
         if op in _INFIX:
@@ -48,3 +48,7 @@ def node_text(graph: Graph, node: int, names: Sequence[str]) -> str:
 
     texts = (operand(node, depth) for depth in _DEPTHS)
     return next((text for text in texts if len(text) <= _LENGTH), operand(node, 1))
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LENGTH else name[: _LENGTH - 3] + "..."

@@ -184,6 +184,7 @@ def scaled(graph: Graph, roots: Sequence[int], signs: Container[int] = ()) -> li
         return list(roots)
     for node in needed:
         if (op := graph.op(node)) is not None:
+            graph.watch()  # a long product takes quadratic time, but makes few new nodes
             scaling.add(node, op)
     twins = scaling.twins
     return [scaling.sign(n) if i in signs else twins.get(n, n) for i, n in enumerate(roots)]

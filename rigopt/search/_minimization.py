@@ -31,7 +31,7 @@ from .engine import (
 from .minimum._findings import Findings, gather
 from .minimum._goal import Found, MinimumGoal
 from .minimum._integer_goal import IntegerGoal
-from .minimum._stall import Stall
+from .minimum._stall import Stall, scaled_system
 from .minimum._state import PHASES, State
 from .steps import FOR_INTEGERS, FOR_MINIMUM
 from .steps._hint import descend_from_hint
@@ -126,7 +126,7 @@ class Minimization:
         while True:
             driver.run(until=lambda: stall.is_due(self.goal, driver))
             if len(driver.frontier):
-                stall.look(self.goal, driver, self.minimum().lo)
+                stall.look(self.goal, driver, self.minimum().lo, may_scale=not self._is_scaled)
             elif self._is_scaled or self._is_met() or not self._start_scaled():
                 return
 
@@ -136,8 +136,7 @@ class Minimization:
         That form comes second because it hides convexity and sums of squares.
         """
         old = self.goal
-        stuck = old.stuck.below(old.stuck.lower)
-        if (system := old.system.without_overflow(stuck.boxes)) is None:
+        if (system := scaled_system(old)) is None:
             return False
         goal = self._goal_for(Objective(self._graph, system.nodes[-1]), system)
         goal.incumbent.learn(old.incumbent.bound, old.incumbent.x, old.incumbent.value)

@@ -117,8 +117,12 @@ class RootSearch:
         if old.isolated.is_full or (system := old.system.without_overflow(stuck.boxes)) is None:
             return False
         goal = RootsGoal(system, old.box, self._xtol, old.options)
-        goal.absorb(Found(old.isolated.lists, [], 0.0))
-        again = _unsplit(merged([stuck], old.box.outer).boxes)
+        # What a pending box proves depends on the system being square, and scaling can make two
+        # equations into one. So only proved roots carry over, and the rest is searched again.
+        old.isolated.settle()
+        _, proved, doubtful = old.isolated.lists
+        goal.absorb(Found(Lists([], proved, []), [], 0.0))
+        again = _unsplit(concatenate([merged([stuck], old.box.outer).boxes, *doubtful]))
         with self.driver.moving():
             self.goal, self._passes, self._crowd = goal, 1, np.inf
             self.driver.change_goal(goal, again)

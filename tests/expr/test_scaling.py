@@ -56,3 +56,16 @@ def test_signs_survive_overflow_and_underflow():
     ends = Interval([[1000, 0], [-np.inf, 0]], [[np.inf, 0], [-1000, 0]])
     values, _ = tape_of("3^x - 2^x", (0,)).evaluate(ends)
     assert values.lo[0, 0] > 0 > values.hi[1, 0]
+
+
+def test_the_time_limit_is_watched_when_no_node_is_new():
+    graph = Graph(2)
+    root = parse(graph, "exp(x)*exp(y)", ["x", "y"])
+    scaled(graph, [root])
+
+    def watch():
+        raise TimeoutError
+
+    graph.watch = watch
+    with pytest.raises(TimeoutError):
+        scaled(graph, [root])

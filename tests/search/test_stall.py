@@ -24,3 +24,10 @@ def test_a_curve_of_poles(f, cause):
 def test_an_indeterminate_form_is_named():
     result = ro.roots("sinh(x)^x - cosh(x)^x", {"x": (800, 801)}, workers=1)
     assert "sinh(x)^x - cosh(x)^x, which takes the form inf - inf" in result.message
+
+
+def test_a_long_name_is_cut_short():
+    name = "a" * 5000
+    message = ro.minimize(f"1/{name}", {name: (-1, 1)}, workers=1).message
+    assert "a..., which may have a pole" in message
+    assert len(message.partition("The cause")[2]) < 150

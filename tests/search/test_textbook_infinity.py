@@ -29,6 +29,8 @@ MINIMA = {
     "logistic": ("-exp(x)/(1 + exp(x))", {"x": (0, 1000)}, None, -1 / (1 + arb(-1000).exp())),
     "log cosh": ("log(cosh(x)) + (x - 900)^2", {"x": (0, 2000)}, None, 899.75 - arb(2).log()),
     "free energy": ("log(exp(x) + exp(2000 - x))", {"x": (0, 2000)}, None, 1000 + arb(2).log()),
+    "softplus target": ("(log(1 + exp(x)) - 1000)^2 - 7", {"x": FREE}, None, -7),
+    "strict, in underflow": ("x", {"x": (-2000, 2000)}, "exp(x)*(x + 900) > 0", -900),
     "far mixture": (
         "log(exp(-x^2) + exp(-(x - 100)^2))",
         {"x": (0, 100)},
@@ -38,6 +40,12 @@ MINIMA = {
 }
 ROOTS = {
     "softplus": ("log(1 + exp(x)) - 900", {"x": (0, 1000)}, [900 + arb(0, 1e-300)]),
+    "in underflow": ("exp(x)*(x + 900)*(x - 900)*(x - 1)", {"x": FREE}, [-900, 1, 900]),
+    "equations that scale into one": (
+        ["exp(x)^2*(x + 900)*(x - 1)", "exp(2*x)*(x + 900)*(x - 1)"],
+        {"x": FREE},
+        [-900, 1],
+    ),
     "exponential and line": ("exp(x) - 3*x", {"x": FREE}, [-(-THIRD).lambertw(k) for k in (0, -1)]),
     "self power": ("x^x - 27", {"x": (1, None)}, [3]),
     "Hermite function": ("x^2*exp(-x^2) - exp(-x^2)", {"x": FREE}, [-1, 1]),

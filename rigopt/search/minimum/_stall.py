@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rigopt.ad._system import System
 from rigopt.rules._span import Grade
 from rigopt.search.engine import Batch, Driver, _work, any_side
 
@@ -33,11 +34,11 @@ class Stall:
     def is_due(self, goal: MinimumGoal, driver: Driver) -> bool:
         return driver.boxes >= self._boxes and goal.work >= self._work
 
-    def look(self, goal: MinimumGoal, driver: Driver, lower: float) -> None:
+    def look(self, goal: MinimumGoal, driver: Driver, lower: float, *, may_scale: bool) -> None:
         """Dive if neither bound has moved by the tolerance, and the lowest boxes are suspect.
 
-        An incumbent that runs off after a bound of −inf is no progress. Overflow needs no patience,
-        as the search goes on in another form. Otherwise, a first feasible point is worth the wait.
+        An incumbent that runs off after a bound of −inf is no progress. Overflow needs no patience
+        if the search can go on in scaled form. Otherwise, a first feasible point is worth the wait.
         """
         (level, cutoff), self._bounds = self._bounds, (_just_above(goal, lower), goal.cutoff)
         self._boxes, self._work, self._looks = 2 * driver.boxes, 2 * goal.work, self._looks + 1
@@ -46,11 +47,32 @@ class Stall:
             return
         batch = _lowest(min(driver.frontier.batches(), key=lambda each: each.lower.min()), level)
         is_hopeless = lower == -np.inf and cutoff < np.inf
-        if not is_hopeless and goal.system.without_overflow(batch.boxes) is None:
+        if not is_hopeless:
+            if may_scale and _sticks_in_overflow(goal, driver, batch, level):
+                return
             is_singular = any_side(goal.system.tape.evaluate(batch.boxes)[1] < Grade.DEFINED)
             has_waited = self._looks >= _LOOKS_IF_FINITE and cutoff < np.inf
             batch = batch.where((is_singular | any_side(batch.boxes.mag > _FAR)) & has_waited)
         _dive(goal, driver, batch, level)
+
+
+def scaled_system(goal: MinimumGoal) -> System | None:
+    """With scaled exponentials, if the lowest stuck boxes call for that."""
+    return goal.system.without_overflow(goal.stuck.below(goal.stuck.lower).boxes)
+
+
+def _sticks_in_overflow(goal: MinimumGoal, driver: Driver, batch: Batch, level: float) -> bool:
+    """A dive that sticks for another reason is taken back: it would end the search too soon."""
+    if goal.system.without_overflow(batch.boxes) is None:
+        return False
+    before = goal.stuck.below(np.inf)
+    _dive(goal, driver, batch, level)
+    if goal.stuck.lower <= level and scaled_system(goal) is not None:
+        return True
+    with driver.moving():
+        goal.stuck.clear()
+        goal.stuck.put(before, goal.cutoff)
+    return False
 
 
 def _just_above(goal: MinimumGoal, lower: float) -> float:
