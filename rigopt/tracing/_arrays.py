@@ -373,7 +373,12 @@ def _on_scalars(origin: Element, ufunc: np.ufunc, method: str) -> Callable[..., 
 def _array_ufunc(
     origin: Element, ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: Any
 ) -> Any:
-    (out,) = options.pop("out", (None,))
+    if ufunc is np.divmod and "out" not in options:
+        parts = np.floor_divide, np.remainder
+        return tuple(_array_ufunc(origin, part, method, inputs, dict(options)) for part in parts)
+    if len(outputs := options.pop("out", (None,))) > 1:
+        _unsupported(origin, f"{ufunc.__name__} with `out=`")
+    (out,) = outputs
     types, dtype = origin.graph.types, options.pop("dtype", None)
     if np.dtype(dtype) not in (float, object, bool if ufunc in _LOGIC else float) and not (
         types and np.dtype(dtype).kind == "f"

@@ -31,6 +31,7 @@ FUNCTIONS = [
     lambda x: [*(10 * x).round(-1), round(10 * x[0], -1), 10 * np.round(x[0], decimals=1)],
     lambda x: [x[0] % x[1], x[0] // x[1], np.fmod(x[0], x[1]), *divmod(x[0], x[1])],
     lambda x: [3 % x[1], -3 // x[1], *divmod(-3, x[1]), np.float64(3) % x[1]],
+    lambda x: [*divmod(x, -2), *divmod(np.array([3, -3]), x[1]), *divmod(np.float64(3), x[1])],
     lambda x: [x % -2, x // [2, -1], np.mod([3, -3], x[1]), x[0] % np.array([2, -2])],
     lambda x: [np.floor_divide(x, 2), np.fmod(x, -2), np.remainder(x, x[1])],
     lambda x: [
@@ -50,6 +51,11 @@ def test_symbols_agree_with_floats(function):
     expected = np.array([np.hstack(function(x.copy())) for x in POINTS])
     assert ((values.lo <= expected) & (expected <= values.hi)).all()
     assert values.width.max() < 1e-9
+
+
+def test_divmod_writes_to_no_arrays():
+    with pytest.raises(TypeError, match="out="):
+        ro.minimize(lambda x: np.divmod(x, 2, out=(x.copy(), x.copy()))[0][0], [(0, 9)])
 
 
 def test_places_are_decimal():
