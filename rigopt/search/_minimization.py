@@ -235,8 +235,8 @@ class Minimization:
             tolerance=[float(goal.tolerance.atol), float(goal.tolerance.rtol)],
             best=(incumbent.bound, incumbent.x, incumbent.value),
             proofs=goal.proved.found,
-            waiting=[*goal.close.parts, *waiting],
-            stuck=goal.stuck.parts,
+            waiting=[goal.floored(rows) for rows in (*goal.close.parts, *waiting)],
+            stuck=[goal.floored(rows) for rows in goal.stuck.parts],
         )
 
     def _resume(self, state: State) -> None:

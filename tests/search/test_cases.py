@@ -65,6 +65,25 @@ def test_steps_need_no_bounds():
     assert result.success and F(5, 16) in result.minimum
 
 
+def test_a_checkpoint_keeps_the_bound_of_the_cases(monkeypatch, tmp_path):
+    is_ready = Cases.is_ready  # here they wait until a box is stuck with too low a bound
+    monkeypatch.setattr(Cases, "is_ready", lambda step: step._is_stuck and is_ready(step))
+    problem = "(floor(x) - 0.5)^2", (-2, 2)
+    for _ in range(2):
+        result = ro.minimize(*problem, checkpoint=tmp_path / "steps", workers=1, max_boxes=50_000)
+        assert result.success and 0.25 in result.minimum
+
+
+@pytest.mark.parametrize("places", [20, 200])
+@pytest.mark.parametrize("kink", [abs, lambda u: np.maximum(u, 0), lambda u: np.where(u > 0, u, 0)])
+def test_a_kink_on_the_edge_hides_no_root(kink, places):
+    gap = F(1, 10**places)
+    result = ro.roots(lambda x: x[0] ** 2 - gap * kink(x[0]), [(0, 1)], max_boxes=600)
+    assert not any([0] in found and [gap] in found for found in result.roots)
+    for root in 0, gap:
+        assert any([root] in found for found in (*result.roots, *result.candidates))
+
+
 def test_a_multiple_root_hides_no_neighbour(rng):
     for _ in range(16):
         root, order = F(int(rng.integers(-9, 10)), int(rng.integers(1, 8))), rng.integers(1, 4)

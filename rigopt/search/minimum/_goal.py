@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -45,6 +45,7 @@ from ._separation import Nest, Separation
 _HESSIAN_BOXES, _HESSIAN_WORK = 2000, 15_000_000
 
 Best = tuple[float, Floats | None, Interval]  # an incumbent's bound, point and value
+_R = TypeVar("_R", bound=Rows)
 
 
 class SyncData(NamedTuple):
@@ -182,10 +183,14 @@ class MinimumGoal(Goal):
         # Work above a stuck box's lower bound would not narrow the minimum from below either.
         return min(self.tolerance.threshold(self.incumbent.bound), self.stuck.lower)
 
+    def floored(self, rows: _R) -> _R:
+        """A lower bound on the whole problem holds in each box."""
+        if self.floor == -np.inf:
+            return rows
+        return replace(rows, lower=np.maximum(rows.lower, self.floor))
+
     def triage(self, batch: Batch) -> Batch:
-        bound = self.incumbent.bound
-        if self.floor > -np.inf:
-            batch = replace(batch, lower=np.maximum(batch.lower, self.floor))
+        bound, batch = self.incumbent.bound, self.floored(batch)
         batch = batch.where(batch.lower <= bound)
         if not self.locating and (close := batch.lower >= self.enough).any():
             self.close.put(batch.where(close), bound)

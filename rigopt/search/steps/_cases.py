@@ -60,7 +60,10 @@ class Cases(Step[MinimumGoal]):
     def is_ready(self) -> bool:
         goal = self.goal
         is_wanted = not goal.locating or self._is_stuck
-        return self._is_open and is_wanted and self._search is not None
+        if not (self._is_open and is_wanted) or self._search is None:
+            return False
+        # An interrupt may have cost that search the boxes it had in hand, and so its bound.
+        return bool(self._search.driver.is_intact)
 
     @property
     def _is_stuck(self) -> bool:
