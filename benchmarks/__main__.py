@@ -25,6 +25,7 @@ from . import (
     roundoff,
     searches,
     sparse,
+    textbook,
     workers,
 )
 from .comparison import solvers
@@ -39,6 +40,7 @@ SECTIONS = {
     "fits": fits.fits,
     "data": data.decay,
     "convex": convex.convex,
+    "textbook": textbook.textbook,
     "replay": replay.replay,
     "ranges": polynomials.ranges,
     "affine": polynomials.affine,
