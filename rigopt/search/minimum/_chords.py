@@ -1,4 +1,4 @@
-"""A quick test on chords, which saves the analysis of most problems that are not convex."""
+"""Quick tests, chiefly on chords, which save the analysis of most problems that are not convex."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ _REACH = 100  # units of 1 + |x| around the point nearest to the origin, within 
 _DIAGONALS = 4  # chords of each length in random directions
 _MAX_WORK = 50_000_000
 _MONOTONE = ops.LOG, ops.EXP, ops.SQRT, ops.POWER
+_PERIODIC = ops.SIN, ops.COS, ops.TAN
 
 
 def _is_transformed(graph: Graph, node: int) -> bool:
@@ -27,6 +28,14 @@ def _is_transformed(graph: Graph, node: int) -> bool:
             return True
         node = varying[0]
     return op is not None
+
+
+def is_mostly_periodic(system: System) -> bool:
+    """Whether most variables stand under a periodic function, whose bends a chord may miss."""
+    graph = system.graph
+    waves = [node for node in graph.needed_by(system.nodes) if graph.op(node) in _PERIODIC]
+    under = sum(node < graph.dimension for node in graph.needed_by(waves))
+    return bool(under > system.depends_on.sum() // 2)
 
 
 def bent_variables(system: System, box: Interval) -> int:

@@ -15,7 +15,7 @@ from rigopt.rules._span import Grade
 from rigopt.search.engine import Flags, nonempty
 from rigopt.verify._minimizer import SPECK
 
-from ._chords import bent_variables
+from ._chords import bent_variables, is_mostly_periodic
 from ._goal import MinimumGoal
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ _ACCURACY = 1e-3  # of the tolerance: programs are solved this closely
 _PASSES = 10  # of propagation, before the analysis
 _ON_BOUND = 1e-7  # an interior point this near a bound is also tried on it
 _NODE_WORK = 25_000  # of writing out and reading a node for one row of data
+_UNLIKELY = 4 * _NODE_WORK  # of a whole analysis, for each node
 _REPAIRED = 4  # points at a time
 
 
@@ -44,12 +45,16 @@ class Convexity:
 
     @cached_property
     def work_of_reading(self) -> int:
-        """For the sums over data that must be read row by row."""
-        graph = self._goal.system.graph
+        """What the search must have done first, where the analysis is long or unlikely to succeed.
+
+        It is long if sums over data must be read row by row.
+        """
+        system, graph = self._goal.system, self._goal.system.graph
+        wait = _UNLIKELY * len(graph.needed_by(system.nodes)) * is_mostly_periodic(system)
         if not graph.columns or self.hull.is_empty.any():
-            return 0
+            return wait
         nodes = self._losses.nodes
-        return _NODE_WORK * (unrolled_size(graph, nodes) - len(graph.needed_by(nodes)))
+        return wait + _NODE_WORK * (unrolled_size(graph, nodes) - len(graph.needed_by(nodes)))
 
     @cached_property
     def program(self) -> Program | None:
