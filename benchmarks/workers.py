@@ -18,7 +18,7 @@ from .cases import FOLDER
 from .report import heading, row
 
 _SYSTEMS = "Butcher8-a", "Virasoro", "Dietmaier"
-_MINIMA = "ex6_2_5"
+_MINIMA = ("ex6_2_5",)
 _CAP, _ROUNDS = 4.0, 3  # seconds; the machine's speed drifts, so the runs take turns
 
 Search = Callable[..., Any]

@@ -43,7 +43,8 @@ def test_the_summary(capsys):
             [[[2, 2], [4, 4]]],
         ),
         (["roots", "x==1", "y=1", "x=0:5", "y=0:5"], 0, "roots", [[[1, 1], [1, 1]]]),
-        (["roots", "x^2", "x=-1:1", "--xtol", "1e-3"], 1, "candidates", [[[0, 0]]]),
+        (["roots", "x^2", "x=-1:1"], 0, "roots", [[[0, 0]]]),
+        (["roots", "(x^2 - 2)^2", "x=0:2", "--xtol", "1e-3"], 1, "roots", []),
         (["maximize", "x", "x=0:9", "--subject-to", "x^2 <= 4"], 0, "maximizers", [[[2, 2]]]),
         (
             ["minimize", "x", "x=0:9", "--subject-to", "x = 2", "--equality-tolerance", "1"],

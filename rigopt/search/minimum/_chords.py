@@ -15,7 +15,7 @@ _REACH = 100  # units of 1 + |x| around the point nearest to the origin, within 
 _DIAGONALS = 4  # chords of each length in random directions
 _MAX_WORK = 50_000_000
 _MONOTONE = ops.LOG, ops.EXP, ops.SQRT, ops.POWER
-_PERIODIC = ops.SIN, ops.COS, ops.TAN
+_PERIODIC, _KINKS = (ops.SIN, ops.COS, ops.TAN), (ops.ABS, ops.MIN, ops.MAX)
 
 
 def _is_transformed(graph: Graph, node: int) -> bool:
@@ -30,10 +30,16 @@ def _is_transformed(graph: Graph, node: int) -> bool:
     return op is not None
 
 
-def is_mostly_periodic(system: System) -> bool:
-    """Whether most variables stand under a periodic function, whose bends a chord may miss."""
+def is_smooth_and_wavy(system: System) -> bool:
+    """Whether most variables stand under a periodic function, whose bends a chord may miss.
+
+    With a kink the answer is no, since the other steps then do badly without the analysis.
+    """
     graph = system.graph
-    waves = [node for node in graph.needed_by(system.nodes) if graph.op(node) in _PERIODIC]
+    used = {node: graph.op(node) for node in graph.needed_by(system.nodes)}
+    if any(op in _KINKS for op in used.values()):
+        return False
+    waves = [node for node, op in used.items() if op in _PERIODIC]
     under = sum(node < graph.dimension for node in graph.needed_by(waves))
     return bool(under > system.depends_on.sum() // 2)
 

@@ -15,7 +15,7 @@ from rigopt.rules._span import Grade
 from rigopt.search.engine import Flags, nonempty
 from rigopt.verify._minimizer import SPECK
 
-from ._chords import bent_variables, is_mostly_periodic
+from ._chords import bent_variables, is_smooth_and_wavy
 from ._goal import MinimumGoal
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Convexity:
         It is long if sums over data must be read row by row.
         """
         system, graph = self._goal.system, self._goal.system.graph
-        wait = _UNLIKELY * len(graph.needed_by(system.nodes)) * is_mostly_periodic(system)
+        wait = _UNLIKELY * len(graph.needed_by(system.nodes)) * is_smooth_and_wavy(system)
         if not graph.columns or self.hull.is_empty.any():
             return wait
         nodes = self._losses.nodes
